@@ -1,0 +1,34 @@
+"""An LTE-style OFDM link-level simulator.
+
+The public names are those in ``__all__`` here and in `ofdmsim.estimators`, `ofdmsim.channels` and
+`ofdmsim.capture`. Every other module is private and may change.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ofdmsim.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from ofdmsim.errors import UserError
+    from ofdmsim.scenario import Channel, Link, Scenario, Stop
+    from ofdmsim.study.api import load, run
+    from ofdmsim.study.results import Results
+
+__version__ = "0.1.0"
+__all__ = ["Channel", "Link", "Results", "Scenario", "Stop", "UserError", "load", "run"]
+
+# In a checkout, channels/, estimators/ and scenarios/ lie beside this package instead of inside it.
+_root = Path(__file__).parent.parent
+if (_root / "pyproject.toml").is_file() and (_root / "channels").is_dir():
+    __path__.append(str(_root))
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "errors": ["UserError"],
+        "scenario": ["Channel", "Link", "Scenario", "Stop"],
+        "study.api": ["load", "run"],
+        "study.results": ["Results"],
+    },
+)

@@ -1,0 +1,144 @@
+"""Short vectors for numba kernels whose loops LLVM does not vectorise by itself.
+
+These are LLVM's portable vector types, so they compile for any CPU. ``+``, ``-`` and ``*`` work lane by lane;
+integer sums saturate. Arrays must be C-contiguous and are indexed flat, without bounds checks. A complex
+array counts as its real and imaginary parts in turn. ``lanes`` must be a compile-time constant.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = getattr(dtype, "underlying_float", dtype), lanes
+        super().__init__(name=f"Vector({self.dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Vector) -> Any:
+    llvm_type = context.get_value_type(vector)
+    data = context.make_array(array_type)(context, builder, array).data
+    first = builder.gep(builder.bitcast(data, llvm_type.element.as_pointer()), [index])
+    return builder.bitcast(first, llvm_type.as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array.flat[index : index + lanes]``."""
+    if not isinstance(lanes, types.IntegerLiteral) or array.layout != "C":
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args[0], args[1], vector), align=1)
+
+    return vector(array, types.intp, lanes), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """``array.flat[index : index + lanes] = vector``."""
+    if array.layout != "C" or vector != Vector(array.dtype, vector.lanes):
+        return None
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector), align=1)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, value: Any, lanes: Any) -> Any:
+    """`value`, a real number such as ``np.float32(x)``, in every lane."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(types.unliteral(value), lanes.literal_value)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(vector), None)
+        one = builder.insert_element(empty, args[0], ir.IntType(32)(0))
+        return _shuffle(builder, one, one, [0] * vector.lanes)
+
+    return vector(vector.dtype, lanes), generate
+
+
+@intrinsic
+def swap_pairs(_: Any, vector: Any) -> Any:
+    """Each complex number's real and imaginary parts, exchanged."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[0], [lane ^ 1 for lane in range(vector.lanes)])
+
+    return vector(vector), generate
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a floating-point vector's lanes, of which there must be a power of two."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        sums, step = args[0], vector.lanes // 2
+        while step:
+            partners = _shuffle(builder, sums, sums, [lane ^ step for lane in range(vector.lanes)])
+            sums, step = builder.fadd(sums, partners), step // 2
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return vector.dtype(vector), generate
+
+
+Emit = Callable[[Any, Any, Any], Any]
+
+
+def _llvm(name: str) -> Emit:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        function_type = ir.FunctionType(a.type, [a.type, a.type])
+        full_name = f"llvm.{name}.v{a.type.count}{a.type.element.intrinsic_name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, function_type, full_name), [a, b])
+
+    return emit
+
+
+def _instruction(name: str, **options: Any) -> Emit:
+    return lambda builder, a, b: getattr(builder, name)(a, b, **options)
+
+
+def _pick(comparison: str) -> Emit:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _lane_by_lane(on_floats: Emit, on_integers: Emit, symbol: Any = None) -> Any:
+    @intrinsic
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        if not isinstance(a, Vector) or a != b:
+            return None
+        emit = on_floats if isinstance(a.dtype, types.Float) else on_integers
+        return a(a, b), lambda context, builder, _, args: emit(builder, *args)
+
+    if symbol is not None:
+        overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if isinstance(a, Vector) else None)
+    return operation
+
+
+_lane_by_lane(_instruction("fadd", flags=["contract"]), _llvm("sadd.sat"), operator.add)
+_lane_by_lane(_instruction("fsub", flags=["contract"]), _llvm("ssub.sat"), operator.sub)
+_lane_by_lane(_instruction("fmul", flags=["contract"]), _instruction("mul"), operator.mul)
+_lane_by_lane(_instruction("fdiv"), _instruction("sdiv"), operator.truediv)
+maximum = _lane_by_lane(_pick(">"), _llvm("smax"))
+minimum = _lane_by_lane(_pick("<"), _llvm("smin"))
