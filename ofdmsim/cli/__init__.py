@@ -1,0 +1,53 @@
+"""The ``ofdmsim`` command. Each subcommand imports what it needs when it runs, so that help is quick."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ofdmsim import __version__
+from ofdmsim.errors import UserError
+
+# Each command, in the order of the help, and its "module:function" in this package.
+_COMMANDS: dict[str, str] = {}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command, _home in _COMMANDS.items():
+    _module, _function = _home.split(":")
+    app.command(_command)(getattr(import_module(f"{__name__}.{_module}"), _function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ofdmsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """An LTE-style OFDM link-level simulator. Start with: ofdmsim run vehicular-100kmh"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. A user's mistake ends in one message and exit status 2."""
+    try:
+        app(arguments, prog_name="ofdmsim")
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:  # a full disk, or a folder that may not be written
+        if error.errno is None:
+            raise
+        print(f"error: {error.strerror}{f': {error.filename}' if error.filename else ''}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,6 @@
+"""``python -m ofdmsim``."""
+
+from ofdmsim.cli import main
+
+if __name__ == "__main__":
+    main()
