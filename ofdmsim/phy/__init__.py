@@ -1,0 +1,1 @@
+"""The physical layer: numerology, pilots, modulation, OFDM, antennas and equalisers."""

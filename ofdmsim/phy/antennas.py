@@ -1,0 +1,47 @@
+"""From layers to transmit ports. The ports' powers always add up to one."""
+
+import numpy as np
+
+# Two layers ride on fixed orthogonal beams, (port, layer).
+TWO_LAYER_PRECODERS = {
+    2: np.array([[1, 0], [0, 1]], np.complex64) / np.float32(2**0.5),
+    4: np.array([[1, 1], [1, -1], [1, -1], [1, 1]], np.complex64) / np.float32(8**0.5),
+}
+
+
+def precode(symbols: np.ndarray, data: np.ndarray, ports: int) -> np.ndarray:
+    """Spread symbols over the ports: one port, transmit diversity (TS 36.211 6.3.4.3), or two layers.
+
+    Args:
+        symbols: complex64 (row, layer, symbol, subcarrier).
+        data: the elements that carry them, bool (row or 1, symbol, subcarrier). The rest come out as 0.
+        ports: 1, 2 or 4.
+
+    Returns:
+        complex64 (row, port, symbol, subcarrier).
+    """
+    rows, layers = symbols.shape[:2]
+    if ports == 1:
+        return (symbols.view(np.int64) * data[:, None].astype(np.int64)).view(np.complex64)
+    flat = symbols.reshape(rows, layers, -1)
+    if layers == 2:
+        grid = TWO_LAYER_PRECODERS[ports] @ flat * data.reshape(len(data), 1, -1)
+    else:
+        grid = np.zeros((rows, ports, flat.shape[-1]), np.complex64)
+        for row in range(rows):
+            first, second, upper, lower = diversity_pairs(data[row % len(data)], ports)
+            a, b = flat[row, 0, first] * 0.5**0.5, flat[row, 0, second] * 0.5**0.5
+            grid[row, upper, first], grid[row, upper, second] = a, b
+            grid[row, lower, first], grid[row, lower, second] = -b.conj(), a.conj()
+    return grid.reshape(rows, ports, *symbols.shape[2:])
+
+
+def diversity_pairs(data: np.ndarray, ports: int) -> np.ndarray:
+    """Each Alamouti pair's first and second element (flat indices) and its upper and lower port, (4, pair).
+
+    `data` is bool (symbol, subcarrier), with an even count. With four ports, pairs take turns on ports 0 and 2,
+    and on ports 1 and 3.
+    """
+    first, second = np.flatnonzero(data).reshape(-1, 2).T
+    upper = np.arange(len(first)) & (ports // 2 - 1)
+    return np.stack([first, second, upper, upper + ports // 2])
