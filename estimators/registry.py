@@ -52,8 +52,8 @@ def build(name: str, options: Mapping[str, Any]) -> "Estimator | Bound":
 def make_estimator(name: str, /, **options: Any) -> "Estimator":
     """A built-in estimator, to call on an `Observation` alone or inside a plug-in.
 
-    >>> make_estimator("ls-linear", smoothing=False)
-    LsLinear(smoothing=False)
+    >>> make_estimator("LS linear")
+    LsLinear()
     """
     if resolve(name) in BOUNDS:
         raise UserError(f"{resolve(name)} is a bound: it needs the true channel, so only a scenario can run it")
