@@ -142,3 +142,7 @@ _lane_by_lane(_instruction("fmul", flags=["contract"]), _instruction("mul"), ope
 _lane_by_lane(_instruction("fdiv"), _instruction("sdiv"), operator.truediv)
 maximum = _lane_by_lane(_pick(">"), _llvm("smax"))
 minimum = _lane_by_lane(_pick("<"), _llvm("smin"))
+# For integers only.
+_lane_by_lane(_instruction("and_"), _instruction("and_"), operator.and_)
+_lane_by_lane(_instruction("xor"), _instruction("xor"), operator.xor)
+shift_right = _lane_by_lane(_instruction("ashr"), _instruction("ashr"))
