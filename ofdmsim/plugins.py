@@ -62,7 +62,7 @@ class Plugin:
             return cls(_name_of(reference), _label_of(reference), fingerprint(reference), lambda: reference)
         if reference.startswith(_FROM_PYTHON):
             raise UserError(
-                f"the estimator {reference.removeprefix(_FROM_PYTHON)!r} was given from Python and has no file. "
+                f"the estimator {reference.removeprefix(_FROM_PYTHON)!r} came from Python and has no file. "
                 "Run that script again, or put the estimator in a file and name it as file.py:name"
             )
         target = reference if ":" in reference else _entry_points(tuple(sys.path)).get(reference, reference)

@@ -1,0 +1,196 @@
+"""Where tasks run: in this process, on joblib's worker processes, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from ofdmsim.errors import UserError
+from ofdmsim.study.task import Outcome, Task, forget_experiments, perform, perform_on_worker
+
+_POOL_PAYS_AFTER_S = 3.0
+_CONNECT_TIMEOUT_S = 10
+_ONE_THREAD = dict.fromkeys(
+    [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")]
+    + ["VECLIB_MAXIMUM_THREADS"],
+    "1",
+)
+
+
+class Engine(Protocol):
+    @property
+    def sends_tasks(self) -> bool:
+        """Whether tasks may leave this process."""
+        ...
+
+    def slots(self, work_left_s: float) -> int:
+        """How many tasks can run at once now, given a guess of how long the rest would take on one core."""
+        ...
+
+    def submit(self, task: Task) -> Future[Outcome]: ...
+
+    def recover(self, error: BaseException) -> bool:
+        """Whether `error` means that a worker died, in which case the engine is ready for tasks again."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def choose_engine(workers: int | None, scheduler: Any) -> Engine:
+    if workers is not None and (
+        isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1
+    ):
+        raise UserError(f"workers must be a whole number from 1 up, got {workers!r}")
+    if scheduler is None:
+        return LocalEngine(workers)
+    if workers is not None:
+        raise UserError("give workers or a scheduler, not both: a Dask cluster has its own workers")
+    return DaskEngine(scheduler)
+
+
+class LocalEngine:
+    """This machine. The first task runs here, so kernels are compiled once and workers find them on disk.
+
+    Unless a number of workers was asked for, so does the whole of a run too short to repay starting them.
+    """
+
+    def __init__(self, workers: int | None) -> None:
+        self.sends_tasks = workers != 1
+        self._asked = workers
+        self._workers = 1
+        self._pool: Any = None
+        self._compiled = False
+
+    def slots(self, work_left_s: float) -> int:
+        if (
+            self._pool is None
+            and self.sends_tasks
+            and work_left_s > (0 if self._asked else _POOL_PAYS_AFTER_S)
+        ):
+            from joblib import cpu_count
+
+            self._workers = int(self._asked or cpu_count())
+            self.sends_tasks = self._workers > 1
+            self._pool = _start_pool(self._workers) if self.sends_tasks else None
+        return self._workers if self._compiled else 1
+
+    def submit(self, task: Task) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        try:
+            if self._pool is not None and self._compiled:
+                return self._pool.submit(perform_on_worker, task)
+            self._compiled = True
+            task.recipe.experiment()  # may load another BLAS
+            with threadpool_limits(1):
+                future.set_result(perform(task))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+    def recover(self, error: BaseException) -> bool:
+        if self._pool is None or not isinstance(error, BrokenExecutor):
+            return False
+        self.close()
+        self._pool = _start_pool(self._workers)
+        return True
+
+    def close(self) -> None:
+        forget_experiments()
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+
+def _start_pool(workers: int) -> Any:
+    """Fresh interpreters: they neither run the user's script again nor inherit the folder's lock."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+    with _ctrl_c_held_back():
+        pool.submit(int)  # starts them all
+    return pool
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Processes started in here inherit the mask, so Ctrl-C cannot make them print a traceback as they start."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    import_module("multiprocessing.resource_tracker").ensure_running()  # starting it clears the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _serve(parent: int) -> None:
+    """Set a worker up to leave Ctrl-C to its parent, and to end when the parent does, however it does."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+    import_module("ofdmsim.jit")  # while the parent is busy with the first task
+
+
+class DaskEngine:
+    """A Dask cluster, whose workers may come and go. Dask itself runs a lost task again."""
+
+    sends_tasks = True
+
+    def __init__(self, scheduler: Any) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise UserError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
+        self._owns_client = not isinstance(scheduler, Client)
+        self._client = scheduler
+        if self._owns_client:
+            try:
+                self._client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise UserError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._threads, self._counted_at = 0, -float("inf")
+
+    def slots(self, work_left_s: float) -> int:
+        if time.monotonic() - self._counted_at > 1:
+            with self._connection():
+                self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+        return self._threads
+
+    def submit(self, task: Task) -> Future[Outcome]:
+        with self._connection():
+            return self._executor.submit(perform_on_worker, task)
+
+    def recover(self, error: BaseException) -> bool:
+        from distributed import KilledWorker
+
+        return isinstance(error, KilledWorker | CancelledError)
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            self._executor.shutdown(wait=False)
+        if self._owns_client:
+            self._client.close()
+
+    @contextmanager
+    def _connection(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise UserError("the connection to the Dask scheduler is lost") from error

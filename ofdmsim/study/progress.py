@@ -1,0 +1,88 @@
+"""What a study says while it runs, on standard error: a bar on a terminal, and now and then a line in a log."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+from ofdmsim.study.tally import Tally
+
+_LOG_EVERY_S = 30.0
+
+
+class Display:
+    def __init__(self, title: str, quiet: bool) -> None:
+        self._console = Console(
+            stderr=True, quiet=quiet, force_jupyter=False, markup=False, emoji=False, highlight=False
+        )
+        self._title = title
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[detail]}", markup=False),
+            TimeElapsedColumn(),
+            TimeRemainingColumn(),
+            console=self._console,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=quiet or not self._console.is_interactive,
+        )
+        self._logged_at = time.monotonic()
+        self._said: set[str] = set()
+
+    def say(self, message: str, style: str | None = None) -> None:
+        """Print a line, unless it has been printed before."""
+        if message not in self._said:
+            self._said.add(message)
+            self._console.print(message, style=style, soft_wrap=True)
+
+    @contextmanager
+    def running(self, tallies: Sequence[Tally]) -> Iterator[None]:
+        self._bar.add_task(self._title, total=1.0, completed=share_done(tallies), detail="")  # type: ignore[arg-type]
+        with event.install_listener("numba:compile", _CompileListener(self)):
+            self._bar.start()
+            try:
+                yield
+            finally:
+                if not self._bar.disable:
+                    self._bar.stop()
+
+    def show(self, tallies: Sequence[Tally], workers: int) -> None:
+        if workers == 0:
+            self.say("Waiting for workers to join the cluster.")
+        points = sum(tally.running.size for tally in tallies)
+        stopped = points - sum(int(tally.running.sum()) for tally in tallies)
+        detail = f"{stopped}/{points} points, {workers} worker{'s' * (workers != 1)}"
+        self._bar.update(self._bar.task_ids[0], completed=share_done(tallies), detail=detail)
+        if self._bar.disable and time.monotonic() - self._logged_at > _LOG_EVERY_S:
+            self._logged_at = time.monotonic()
+            self._console.print(f"{self._title} {share_done(tallies):.0%}, {detail}".strip(), soft_wrap=True)
+
+
+def share_done(tallies: Sequence[Tally]) -> float:
+    """The share of the budget that is spent, or that points which have stopped do not need."""
+    left = sum(float((tally.budget.most - tally.subframes)[tally.running].sum()) for tally in tallies)
+    return 1 - left / sum(tally.budget.most * tally.running.size for tally in tallies)
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, display: Display) -> None:
+        self._display = display
+
+    def on_start(self, _: Any) -> None:
+        self._display.say("Numba is compiling kernels for this machine. Later runs will find them on disk.")
+
+    def on_end(self, _: Any) -> None:
+        pass

@@ -1,0 +1,129 @@
+"""Hand batches out to an engine, and add what comes back in order."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from time import sleep
+
+import numpy as np
+
+from ofdmsim.errors import UserError
+from ofdmsim.study.engines import Engine
+from ofdmsim.study.tally import Tally
+from ofdmsim.study.task import Outcome, Recipe, Task
+
+_TASK_S = 0.4  # long enough to hide the cost of sending a task, short enough to lose little
+_MOST_BATCHES = 128  # in one task
+_MOST_DEATHS = 3  # of workers, with no progress in between
+_PATIENCE_S = 0.25
+
+
+class Lane:
+    """One experiment's tally, and the tasks that are on their way to it."""
+
+    def __init__(self, recipe: Recipe, tally: Tally) -> None:
+        self.recipe = recipe
+        self.tally = tally
+        self.pending: deque[tuple[Task, Future[Outcome]]] = deque()
+        self.batch_s: float | None = None
+        self._end = math.ceil(tally.budget.most / tally.batch_subframes)
+        self._certain = math.ceil(tally.budget.certain / tally.batch_subframes)
+
+    @property
+    def _added(self) -> int:
+        """The first batch that a running point still lacks."""
+        return int(self.tally.next_batch.min(where=self.tally.running, initial=self._end))
+
+    @property
+    def _next(self) -> int:
+        return max(self._added, self.pending[-1][0].batches.stop if self.pending else 0)
+
+    @property
+    def has_work(self) -> bool:
+        return self._next < self._end
+
+    @property
+    def likely_batches(self) -> int:
+        """A guess at the batches still to hand out: a point that stops by itself is taken to be half done."""
+        return max(min(max(self._certain, 2 * self._added + 1), self._end) - self._next, 0)
+
+    def next_task(self, slots: int) -> Task:
+        affordable = _TASK_S / self.batch_s if self.batch_s else 1
+        # Tasks shrink towards the end, so that workers finish together and little is run past a stop.
+        share = self.likely_batches / (2 * slots)
+        batches = range(self._next, self._next + math.ceil(max(min(affordable, share, _MOST_BATCHES), 1)))
+        starts = np.where(self.tally.running, self.tally.next_batch, self._end)
+        return Task(self.recipe, batches, starts, self.tally.budget.most)
+
+    def collect(self) -> bool:
+        """Add the outcomes that are next in order, and say whether there were any. Raises a task's error."""
+        collected = False
+        while self.pending and self.pending[0][1].done():
+            task, future = self.pending.popleft()
+            outcome = future.result()
+            self.tally = self.tally.add(task.batches.start, outcome.sums)
+            self.batch_s, collected = outcome.batch_s, True
+            if not self.tally.running.any():
+                self.pending.clear()
+        return collected
+
+
+def advance(lanes: list[Lane], engine: Engine) -> Iterator[int]:
+    """Run until every point has stopped. Yields the number of workers often, for the caller to save and report."""
+    unfinished = [lane for lane in lanes if lane.tally.running.any()]
+    if engine.sends_tasks:
+        for lane in unfinished:
+            lane.recipe.pack()
+    deaths, timings = 0, 0
+    while unfinished:
+        # One task's time may be mostly compiling, so it takes two to judge how long the rest will be.
+        slots = engine.slots(_work_left_s(unfinished) if timings > 1 else 1e-9)
+        yield slots
+        _hand_out(unfinished, engine, slots)
+        _wait_for_any(unfinished)
+        try:
+            if any([lane.collect() for lane in unfinished]):  # noqa: C419
+                deaths, timings = 0, timings + 1
+        except (Exception, CancelledError) as error:
+            if not engine.recover(error):
+                raise
+            deaths += 1
+            if deaths == _MOST_DEATHS:
+                raise UserError(
+                    f"workers died {deaths} times in a row: they may be short of memory, or a plug-in crashes"
+                ) from error
+            for lane in unfinished:
+                lane.pending.clear()
+        unfinished = [lane for lane in unfinished if lane.tally.running.any()]
+
+
+def _work_left_s(lanes: list[Lane]) -> float:
+    timed = next((lane for lane in lanes if lane.batch_s), None)
+    return sum(lane.likely_batches * (lane.batch_s or (timed and timed.batch_s) or 0.1) for lane in lanes)
+
+
+def _hand_out(lanes: list[Lane], engine: Engine, slots: int) -> None:
+    """Keep two tasks out for each worker, and only a few more waiting behind one that is slow."""
+    futures = [future for lane in lanes for _, future in lane.pending]
+    running = sum(not future.done() for future in futures)
+    for _ in range(min(2 * slots - running, 8 * slots - len(futures))):
+        lane = next((lane for lane in lanes if lane.likely_batches), None)
+        lane = lane or next((lane for lane in lanes if lane.has_work), None)
+        if lane is None:
+            return
+        task = lane.next_task(slots)
+        future = engine.submit(task)
+        lane.pending.append((task, future))
+        if future.done():
+            return
+
+
+def _wait_for_any(lanes: list[Lane]) -> None:
+    if any(lane.pending and lane.pending[0][1].done() for lane in lanes):
+        return
+    running = [future for lane in lanes for _, future in lane.pending if not future.done()]
+    if running:
+        wait(running, _PATIENCE_S, FIRST_COMPLETED)
+    else:
+        sleep(_PATIENCE_S)
