@@ -36,8 +36,8 @@ def turbo_decode(
     soft = np.require(soft, np.int16, "CW")
     bits, passed = np.empty((count, size), np.uint8), np.zeros(count, bool)
     first_order, second_order = _orders(size)
-    work = _aligned_zeros((5 + STATES, size + 2 * TAIL_STEPS, LANES))
-    (systematic, first_parity, second_parity, beliefs, posteriors), betas = work[:5], work[5:]
+    work = _aligned_zeros((6 + STATES, size + 2 * TAIL_STEPS, LANES))
+    (systematic, first_parity, second_parity, beliefs, posteriors, steps), betas = work[:6], work[6:]
 
     blocks, rounds = np.full(LANES, _IDLE), np.zeros(LANES, int)
     remainders = np.ones((2, LANES), np.int16)
@@ -48,8 +48,8 @@ def turbo_decode(
         waiting += len(free)
         _fill_lanes(soft, blocks, free, work)
 
-        map_pass(first_order, systematic, first_parity, beliefs, posteriors, betas)
-        map_pass(second_order, systematic, second_parity, beliefs, posteriors, betas)
+        map_pass(first_order, systematic, first_parity, beliefs, posteriors, steps, betas)
+        map_pass(second_order, systematic, second_parity, beliefs, posteriors, steps, betas)
         rounds += 1
 
         if crc is not None:

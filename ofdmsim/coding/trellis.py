@@ -37,7 +37,12 @@ def _all(value: int) -> Lanes:
 
 @inline
 def _get(rows: np.ndarray, row: int) -> Lanes:
-    return load(rows, row * LANES, LANES)
+    return load(rows, np.intp(row) * LANES, LANES)
+
+
+@inline
+def _put(rows: np.ndarray, row: int, values: Lanes) -> None:
+    store(rows, np.intp(row) * LANES, values)
 
 
 @inline
@@ -101,7 +106,7 @@ def _damped(extrinsic: Lanes) -> Lanes:
 @inline
 def _save(costs: Costs, rows: np.ndarray, step: int) -> None:
     for state in range(STATES):
-        store(rows, (step * STATES + state) * LANES, costs[state])
+        _put(rows, step * STATES + state, costs[state])
 
 
 @inline
@@ -126,27 +131,35 @@ def map_pass(
     parity: np.ndarray,
     beliefs: np.ndarray,
     posteriors: np.ndarray,
+    steps: np.ndarray,
     betas: np.ndarray,
 ) -> None:
     """Run one constituent decoder, whose step k, tail included, reads the bit in row ``order[k]``.
 
     `beliefs` holds each bit's systematic LLR plus what the other decoder found, and leaves with what this one
-    found in its place. `posteriors` gets the sum of all three. `betas` is room for (step, state, lane).
+    found in its place. `posteriors` gets the sum of all three. `steps` and `betas` are room to work in. The
+    interleaving has loops of its own, where cache misses overlap instead of stalling the recursions.
     """
+    size = len(order) - TAIL_STEPS
+    for k in range(len(order)):
+        _put(steps, k, _get(beliefs, order[k]))
+
     beta = _state_zero()
     for k in range(len(order) - 1, -1, -1):
         _save(beta, betas, k)
-        beta = _backward(beta, _get(beliefs, order[k]), _get(parity, k))
+        beta = _backward(beta, _get(steps, k), _get(parity, k))
         if k % 4 == 0:
             beta = _rebased(beta)
 
     alpha = _state_zero()
-    for k in range(len(order) - TAIL_STEPS):
-        row = order[k]
-        belief, check = _get(beliefs, row), _get(parity, k)
-        extrinsic = _extrinsic(alpha, _saved(betas, k), check)
-        store(posteriors, row * LANES, belief + extrinsic)
-        store(beliefs, row * LANES, _get(systematic, row) + _damped(extrinsic))
+    for k in range(size):
+        belief, check = _get(steps, k), _get(parity, k)
+        _put(steps, k, _extrinsic(alpha, _saved(betas, k), check))
         alpha = _forward(alpha, belief, check)
         if k % 4 == 3:
             alpha = _rebased(alpha)
+
+    for k in range(size):
+        row, extrinsic = order[k], _get(steps, k)
+        _put(posteriors, row, _get(beliefs, row) + extrinsic)
+        _put(beliefs, row, _get(systematic, row) + _damped(extrinsic))

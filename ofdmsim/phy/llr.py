@@ -1,0 +1,181 @@
+"""The soft demapper: max-log LLRs of LTE's QAM, weighed against the disturbance that the symbols really show.
+
+Thermal noise is only part of that disturbance. The rest is the error of the channel estimate, ISI and ICI, and
+the receiver is told none of them. Pilots cannot show the first, since the estimate was fitted to them, so it
+measures all three on the data, from each symbol's distance to the nearest point.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from ofdmsim.jit import inline, kernel
+
+_F = np.float32
+_STEPS_PER_SIGMA = 64  # of `_seen_share`, which ends where half a gap is 4 sigma
+_GAIN_SAMPLES = 256
+_HIGHEST_SINR = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """The resource elements that carry data, in mapping order. Each array is uint32 (element,)."""
+
+    places: np.ndarray  # in the flattened (symbol, subcarrier) grid
+    symbols: np.ndarray
+    resource_blocks: np.ndarray
+
+    @classmethod
+    def of(cls, data: np.ndarray) -> Self:
+        """From a mask, bool (symbol, subcarrier)."""
+        places = np.flatnonzero(data).astype(np.uint32)
+        symbols, subcarriers = np.divmod(places, data.shape[1])
+        return cls(places, symbols, subcarriers // 12)
+
+
+def soft_demap(
+    symbols: np.ndarray, gain: np.ndarray, elements: Elements, bits: int, noise_variance: float
+) -> np.ndarray:
+    """log(P(0) / P(1)) of each bit, float32 (element * bits,).
+
+    Args:
+        symbols: one layer of one subframe after an unbiased equaliser, complex64 (symbol, subcarrier).
+        gain: each symbol's SINR times the disturbance's variance, float32 of the same shape.
+        elements: which of them are data.
+        bits: per symbol: 2, 4, 6 or 8.
+        noise_variance: the thermal noise, below which the disturbance is never put. It may be 0.
+    """
+    symbols, gain = symbols.take(elements.places), gain.take(elements.places)
+    sinr = gain / disturbance(symbols, gain, elements, bits, noise_variance)
+    llrs = np.empty((len(gain), bits), _F)
+    _max_log(symbols.view(_F), sinr, _half_gap(bits), llrs)
+    return llrs.ravel()
+
+
+def disturbance(
+    symbols: np.ndarray, gain: np.ndarray, elements: Elements, bits: int, noise_variance: float
+) -> np.ndarray:
+    """The variance of noise, interference and estimation error at each of the data `symbols`, float32.
+
+    It is a level for the subframe, times a factor for each OFDM symbol and one for each resource block:
+    estimates are worse far from the pilots, and at the edges of the grid.
+    """
+    half_gap, seen_share = _half_gap(bits), _seen_share(bits)
+    misfit, expected = np.empty((2, len(gain)), _F)
+    _misfit(symbols.view(_F), gain, half_gap, bits, misfit)
+    sample = gain[:: len(gain) // _GAIN_SAMPLES | 1].copy()
+    least = max(noise_variance, float(sample.sum()) / len(sample) / _HIGHEST_SINR, 1e-30)
+    level = _level(float(misfit.sum()) / len(gain), least, sample, half_gap, seen_share)
+    _expected_misfit(level, gain, half_gap, seen_share, expected)
+    variance = np.full(len(gain), level, _F)
+    for groups in (elements.symbols, elements.resource_blocks):
+        _apportion(misfit, expected, groups, np.zeros((3, groups.max() + 1)), variance)
+    return np.maximum(variance, _F(least), out=variance)
+
+
+def _half_gap(bits: int) -> float:
+    """Half the distance between neighbours in a square QAM of unit energy."""
+    return (1.5 / (2**bits - 1)) ** 0.5
+
+
+@cache
+def _seen_share(bits: int) -> np.ndarray:
+    """How much of a Gaussian disturbance shows as distance to the *nearest* point, by half gap / sigma.
+
+    It is below 1 where symbols cross into a neighbour's region, which is where a coded link works.
+    """
+    outermost = 2 ** (bits // 2) - 1
+    half_gaps = (np.arange(4 * _STEPS_PER_SIGMA)[:, None, None] + 0.5) / _STEPS_PER_SIGMA
+    noise = np.linspace(-4, 4, 321)
+    received = np.abs(np.arange(1, outermost + 1, 2)[:, None] + noise / half_gaps)
+    distance = (received - np.minimum(2 * (received // 2) + 1, outermost)) * half_gaps
+    return 2 * np.average((distance**2).mean(axis=1), axis=-1, weights=np.exp(-(noise**2))).astype(_F)
+
+
+@inline
+def _off_nearest(position: float, middle: float) -> float:
+    """The distance to the nearest odd number below 2 `middle`, found by folding the axis."""
+    for _ in range(4):
+        position = abs(position) - (middle if middle >= 1 else _F(0))
+        middle *= _F(0.5)
+    return position
+
+
+@kernel
+def _misfit(parts: np.ndarray, gain: np.ndarray, half_gap: float, bits: int, misfit: np.ndarray) -> None:
+    """gain |symbol - nearest point|^2: the disturbance's power, if the nearest point was the one sent."""
+    scale, middle = _F(1 / half_gap), _F(1 << (bits // 2 - 1))
+    for k in range(len(gain)):
+        i, q = _off_nearest(parts[2 * k] * scale, middle), _off_nearest(parts[2 * k + 1] * scale, middle)
+        misfit[k] = gain[k] * _F(half_gap * half_gap) * (i * i + q * q)
+
+
+@kernel
+def _expected_misfit(
+    variance: float, gain: np.ndarray, half_gap: float, seen_share: np.ndarray, expected: np.ndarray
+) -> None:
+    scale, last = _F(_STEPS_PER_SIGMA * half_gap / np.sqrt(variance)), _F(len(seen_share) - 1)
+    for k in range(len(gain)):
+        step = np.sqrt(gain[k]) * scale
+        expected[k] = step if step < last else last
+    for k in range(len(gain)):
+        expected[k] = _F(variance) * seen_share[np.uint32(np.int32(expected[k]))]
+
+
+@kernel
+def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_share: np.ndarray) -> float:
+    """The variance, `least` or more, whose expected misfit is the mean `misfit` that was seen. By bisection."""
+    expected = np.empty_like(gain)
+    low = misfit if misfit > least else least
+    high = 16 * low
+    for _ in range(8):
+        middle = np.sqrt(low * high)
+        _expected_misfit(middle, gain, half_gap, seen_share, expected)
+        excess = 0.0
+        for k in range(len(gain)):
+            excess += expected[k] - misfit
+        low, high = (low, middle) if excess > 0 else (middle, high)
+    return low
+
+
+@kernel
+def _apportion(
+    misfit: np.ndarray, expected: np.ndarray, groups: np.ndarray, sums: np.ndarray, variance: np.ndarray
+) -> None:
+    """Scale each group's `variance` by its misfit over the expected, as far as that is more than chance.
+
+    A ratio over n elements scatters by 1 / n. What the groups differ by beyond that is taken to be real, and
+    each ratio is drawn towards 1 accordingly.
+    """
+    ratios, totals, counts = sums[0], sums[1], sums[2]
+    for k in range(len(groups)):
+        ratios[groups[k]] += misfit[k]
+        totals[groups[k]] += expected[k]
+        counts[groups[k]] += 1
+    spread = 0.0
+    for group in range(len(counts)):
+        if counts[group]:
+            ratios[group] /= totals[group]
+            spread += (counts[group] * (ratios[group] - 1) ** 2 - 1) / len(groups)
+    spread = spread if spread > 0 else 0.0
+    for group in range(len(counts)):
+        ratios[group] = 1 + (ratios[group] - 1) * spread * counts[group] / (spread * counts[group] + 1)
+    for k in range(len(groups)):
+        variance[k] *= _F(ratios[groups[k]])
+
+
+@kernel
+def _max_log(parts: np.ndarray, sinr: np.ndarray, half_gap: float, llrs: np.ndarray) -> None:
+    """Each bit folds its axis in half; the nearest point with the other value lies 1 beyond the fold."""
+    depths = llrs.shape[1] // 2
+    scale, top = _F(1 / half_gap), _F(1 << (depths - 1))
+    for k in range(len(sinr)):
+        weight = sinr[k] * _F(half_gap * half_gap)
+        i, q, middle = parts[2 * k] * scale, parts[2 * k + 1] * scale, top
+        own_i, own_q = _off_nearest(i, top) ** 2, _off_nearest(q, top) ** 2
+        for depth in range(depths):
+            llrs[k, 2 * depth] = np.copysign(((abs(i) + _F(1)) ** 2 - own_i) * weight, i)
+            llrs[k, 2 * depth + 1] = np.copysign(((abs(q) + _F(1)) ** 2 - own_q) * weight, q)
+            i, q, middle = middle - abs(i), middle - abs(q), middle * _F(0.5)
