@@ -1,0 +1,102 @@
+"""Where values go on a figure's axes, including those that no axis holds: names, infinity, zero errors."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ofdmsim.report.panels import levels
+from ofdmsim.report.wording import EXACT_DB, Metric, is_number, value_text
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Abscissa:
+    """The horizontal axis. Names stand evenly spaced, and infinity one step beyond the last number."""
+
+    key: str
+    places: dict[Any, float]
+    is_named: bool
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, key: str) -> Self:
+        values = levels(table[key])
+        finite = [value for value in values if is_number(value) and math.isfinite(value)]
+        if key in ("seed", "cell_id") or not finite or not all(map(is_number, values)):
+            return cls(key, {value: float(index) for index, value in enumerate(values)}, is_named=True)
+        step = (finite[-1] - finite[0]) / min(max(len(finite) - 1, 1), 6) or 1.0
+        places = {value: min(max(value, finite[0] - step), finite[-1] + step) for value in values}
+        return cls(key, places, is_named=False)
+
+    def dress(self, axes: Axes) -> None:
+        first, last = min(self.places.values()), max(self.places.values())
+        margin = 0.5 if self.is_named or first == last else 0.04 * (last - first)
+        axes.set_xlim(first - margin, last + margin)
+        if self.is_named:
+            names = [textwrap.fill(value_text(value), 24, max_lines=2) for value in self.places]
+            slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+            crowded = max(map(len, names)) * len(names) > 30
+            axes.set_xticks(list(self.places.values()), names, **(slant if crowded else {}))
+            axes.grid(False, axis="x")
+            return
+        ticks = self._finite_ticks()
+        ticks |= {place: "∞" if value > 0 else "-∞" for value, place in self.places.items() if value != place}
+        axes.set_xticks(list(ticks), [text.replace("-", "\u2212") for text in ticks.values()])
+
+    def _finite_ticks(self) -> dict[float, str]:
+        """The simulated values themselves if they are few, round and apart; else round numbers."""
+        finite = [value for value in self.places if math.isfinite(value)]
+        is_tidy = all(len(value_text(value)) <= 5 for value in finite)
+        if len(finite) > 1 and not (is_tidy and np.diff(finite).min() >= (finite[-1] - finite[0]) / 9):
+            whole = all(float(value).is_integer() for value in finite)
+            ticks = MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole).tick_values(finite[0], finite[-1])
+            slack = 0.04 * (finite[-1] - finite[0])
+            finite = [tick for tick in ticks if finite[0] - slack <= tick <= finite[-1] + slack]
+        return {value: f"{value:g}" for value in finite}
+
+
+def dress_ordinate(axes: Axes, metric: Metric, table: pd.DataFrame) -> None:
+    """Fix the vertical axis to the measured values. An interval may run off its edge, but no point does."""
+    values = table[metric.column].to_numpy(float)
+    highs = table.get(f"{metric.column}_high", table[metric.column]).to_numpy(float)
+    if metric.is_rate:
+        shown = np.concatenate([values[values > 0], highs[(values == 0) & (highs > 0)] / 2.5])
+        _dress_rate(axes, *((shown.min(), max(shown.max(), np.nanmax(highs))) if len(shown) else (1e-3, 1.0)))
+        return
+    shown = values[np.isfinite(values) & (values >= EXACT_DB)]
+    low, high = (shown.min(), shown.max()) if len(shown) else (EXACT_DB, 0.0)
+    if metric.column == "nmse_db":
+        margin = max(0.07 * (high - low), 1.0)
+        axes.set_ylim(low - margin, high + margin)
+    else:
+        axes.set_ylim(0, 1.07 * high or 1.0)
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+
+
+def _dress_rate(axes: Axes, low: float, high: float) -> None:
+    low, high = low / 1.35, min(high * 1.35, 1.25)
+    is_narrow = high / low < 30
+    axes.set_yscale("log")
+    axes.set_ylim(min(low, high / 3), high)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=15))
+    axes.yaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=15))
+    axes.yaxis.set_major_formatter(FuncFormatter(_decimal if is_narrow and low > 1e-3 else _power_of_ten))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.tick_params(axis="y", which="minor", length=0)
+    axes.grid(True, axis="y", which="minor", color="#F1F1F1", linewidth=0.5)
+
+
+def _decimal(value: float, _: int) -> str:
+    return f"{value:g}"
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    mantissa, exponent = f"{value:.0e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if mantissa == "1" else f"{mantissa}\u00d7{power}"

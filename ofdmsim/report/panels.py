@@ -1,0 +1,70 @@
+"""Splitting a results table into panels, so that each holds one curve for each estimator."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ofdmsim.report.wording import is_number, setting
+
+MAX_PANELS = 12
+MAX_SNR_PANELS = 3
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Titled parts of a table, in reading order, and a sentence on what was left out, if anything was."""
+
+    parts: list[tuple[str, pd.DataFrame]]
+    columns: int
+    note: str
+
+
+def levels(column: pd.Series) -> list[Any]:
+    """A column's distinct values: numbers ascending, anything else in the order given."""
+    values = column.dropna().drop_duplicates().tolist()
+    return sorted(values) if all(map(is_number, values)) else values
+
+
+def split(table: pd.DataFrame, keys: Sequence[str]) -> Panels:
+    """One part for each combination of `keys`, thinned evenly if they are too many to read.
+
+    A row with no value under a key (an estimator without the swept option) belongs to every part.
+    """
+    values = {key: levels(table[key]) for key in keys}
+    counts = {key: len(values[key]) for key in keys}
+    if "snr_db" in counts:
+        counts["snr_db"] = min(counts["snr_db"], MAX_SNR_PANELS)
+    while math.prod(counts.values()) > MAX_PANELS:
+        counts[max(counts, key=lambda key: counts[key])] -= 1
+    shown = [_spread(values[key], counts[key]) for key in keys]
+
+    parts = []
+    for combination in itertools.product(*shown):
+        chosen = np.ones(len(table), bool)
+        for key, value in zip(keys, combination, strict=True):
+            chosen &= ((table[key] == value) | table[key].isna()).to_numpy()
+        if chosen.any():
+            parts.append((", ".join(map(setting, keys, combination)), table[chosen]))
+    thinned = [
+        f"{counts[key]} of {len(values[key])} values of {key}"
+        for key in keys
+        if counts[key] < len(values[key])
+    ]
+    note = f"Shown: {', '.join(thinned)}." if thinned else ""
+    return Panels(parts, _columns(len(parts), list(counts.values())), note)
+
+
+def _spread(values: list[Any], count: int) -> list[Any]:
+    return [values[round(index)] for index in np.linspace(0, len(values) - 1, count)]
+
+
+def _columns(panels: int, counts: list[int]) -> int:
+    """With several keys, a row of panels runs through the last one."""
+    if len(counts) > 1 and 1 < counts[-1] <= 4:
+        return min(counts[-1], panels)
+    return {4: 2, 7: 4, 8: 4}.get(panels, min(panels, 3))

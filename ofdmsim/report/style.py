@@ -1,0 +1,105 @@
+"""How each estimator is drawn. Marker and dash tell curves apart without colour."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+Dash = tuple[float, ...]  # lengths on and off, in line widths; empty for a solid line
+
+SOLID: Dash = ()
+DASHED: Dash = (4.5, 1.8)
+SHORT: Dash = (2.4, 1.4)
+DOTTED: Dash = (1.0, 1.6)
+DASH_DOT: Dash = (5.5, 1.6, 1.0, 1.6)
+DASH_DOT_DOT: Dash = (5.5, 1.4, 1.0, 1.4, 1.0, 1.4)
+_DASHES = (SOLID, DASHED, DOTTED, DASH_DOT, SHORT, DASH_DOT_DOT)
+
+# From the palettes for colour-blind readers by Okabe and Ito, and by Paul Tol.
+BLUE, SKY, GREEN, ORANGE, VERMILION, PINK = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7"
+INDIGO, FOREST, TEAL, OLIVE, WINE, PURPLE = "#332288", "#117733", "#44AA99", "#999933", "#882255", "#AA4499"
+INK, GREY = "#1A1A1A", "#6B6B6B"
+
+
+@dataclass(frozen=True)
+class Style:
+    color: str
+    marker: str
+    dash: Dash
+    fill: str = "full"
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """Keyword arguments for Matplotlib's ``plot``."""
+        return {
+            "color": self.color,
+            "linestyle": (0, self.dash) if self.dash else "-",
+            "linewidth": 1.5 if self.marker else 1.2,
+            "marker": self.marker,
+            "markersize": _MARKER_SIZES.get(self.marker, 5.5),
+            "markeredgewidth": 1.3 if self.marker in ("x", "+", "1", "2") else 0.9,
+            "markerfacecolor": "white" if self.fill == "none" else self.color,
+            "markerfacecoloralt": "white",
+            "fillstyle": "full" if self.fill == "none" else self.fill,
+        }
+
+    def for_run(self, index: int) -> "Style":
+        """The same estimator in another run of an overlay: its colour and marker, filled and dashed anew."""
+        fills = ("full", "none", "left", "right", "top", "bottom")
+        return replace(
+            self,
+            dash=_DASHES[(_DASHES.index(self.dash) + index) % len(_DASHES)],
+            fill=fills[(fills.index(self.fill) + index) % len(fills)],
+        )
+
+
+_MARKER_SIZES = {"*": 9.0, "s": 5.0, "D": 4.6, "P": 6.5, "X": 6.5, "p": 6.5, "h": 6.5, "1": 9.0, "2": 9.0}
+
+# Bounds are black or grey and have no marker. The linear estimators have hollow markers.
+_BUILT_IN = {
+    "perfect": Style(INK, "", SOLID),
+    "genie-lmmse": Style(INK, "", DASHED),
+    "oracle-ls": Style(INK, "", DOTTED),
+    "smp": Style(VERMILION, "o", SOLID),
+    "gated-smp": Style(WINE, "P", SOLID),
+    "bayes-smp": Style(PURPLE, "X", SOLID),
+    "path-tracker": Style(BLUE, "*", SOLID),
+    "omp": Style(ORANGE, "s", DASHED),
+    "a-somp": Style(GREEN, "D", DASH_DOT),
+    "sp": Style(SKY, "^", DASHED),
+    "cosamp": Style(OLIVE, "<", SHORT),
+    "ssp": Style(FOREST, ">", DASH_DOT),
+    "lmmse": Style(INDIGO, "s", SOLID, "none"),
+    "ls-linear": Style(PINK, "^", SHORT, "none"),
+    "ls-nearest": Style(GREY, "o", DOTTED, "none"),
+    "dft": Style(TEAL, "D", SHORT, "none"),
+    "linear": Style("#8C6D31", "p", DASH_DOT_DOT, "none"),
+}
+_USER_COLORS = ("#CC3311", "#0099BB", "#228833", "#EE3377", "#7744CC", "#997700", "#004488", "#663333")
+_USER_MARKERS = ("h", "d", "x", "+", "1", "2", "p")
+
+
+def style_of(label: str, bound: bool = False) -> Style:
+    """The style of a label. It depends on nothing else, so it is the same in every figure and every run."""
+    if label in _BUILT_IN:
+        return _BUILT_IN[label]
+    color, marker, dash = hashlib.sha256(label.encode(errors="replace")).digest()[:3]
+    if bound:
+        return Style(GREY, "", _DASHES[dash % len(_DASHES)])
+    return Style(
+        _USER_COLORS[color % len(_USER_COLORS)],
+        _USER_MARKERS[marker % len(_USER_MARKERS)],
+        _DASHES[dash % len(_DASHES)],
+    )
+
+
+def styles_of(labels: Iterable[str], bounds: Iterable[str] = ()) -> dict[str, Style]:
+    """`style_of` for the labels of one study, except that no two may look alike in grey."""
+    bounds = set(bounds)
+    styles: dict[str, Style] = {}
+    for label in sorted(set(labels), key=lambda label: (label not in _BUILT_IN, label)):
+        taken = {(style.marker, style.dash, style.fill) for style in styles.values()}
+        choices = [style_of(label + "'" * attempt, label in bounds) for attempt in range(20)]
+        free = (style for style in choices if (style.marker, style.dash, style.fill) not in taken)
+        styles[label] = next(free, choices[0])
+    return styles

@@ -1,0 +1,109 @@
+"""Results on screen: a row for each estimator and a column for each SNR."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ofdmsim.report.panels import levels
+from ofdmsim.report.wording import Metric, main_axis, metrics_in, printable, setting, value_text, varying
+
+MAX_CASES = 12
+_LABEL_WIDTH = 28
+_ROUGH = 0.25  # the relative half-width of an interval above which a rate is marked
+
+Cells = dict[str, dict[str, str]]  # by row, then by column
+
+
+def show(
+    table: pd.DataFrame, swept: Sequence[str], console: Console, target_ber: float | None = None
+) -> None:
+    """Print every measure, then SNR loss and CPU time. Columns that do not fit go on in a further table."""
+    x = main_axis(table, swept)
+    keys = [key for key in varying(table, swept) if key != x]
+    options = [key for key in keys if table[key].isna().any()]  # swept for some estimators only
+    keys = [key for key in keys if key not in options]
+    cases = list(table.groupby(keys, sort=False)) if keys else [((), table)]
+    marks = ""
+    for values, case in cases[:MAX_CASES]:
+        heading = list(map(setting, keys, values))
+        if x != "snr_db" and "snr_db" not in keys and "snr_db" in case:
+            heading.append(setting("snr_db", case["snr_db"].iloc[0]))
+        if heading:
+            console.print(Text("\n" + ", ".join(heading), "bold underline"))
+        names = [_row_name(row, options) for row in case.to_dict("records")]
+        for metric in metrics_in(case):
+            cells = _measures(case, names, metric, x)
+            marks += "".join(cell[0] for row in cells.values() for cell in row.values())
+            _print(console, metric.short if x == "snr_db" else f"{metric.short} by {x}", cells)
+        _print(console, "", _costs(case, names, target_ber))
+    notes = {
+        "<": "<  no error was seen: this is the 95% upper bound",
+        "~": f"~  the 95% interval is wider than {_ROUGH:.0%} either way",
+    }
+    lines = [note for mark, note in notes.items() if mark in marks]
+    if len(cases) > MAX_CASES:
+        lines.append(f"{len(cases) - MAX_CASES} more cases are in results.csv and report.html")
+    if lines:
+        console.print(Text("\n" + "\n".join(lines), "dim"))
+
+
+def _row_name(row: Mapping[Any, Any], options: list[str]) -> str:
+    settings = [f"{key}={value_text(row[key])}" for key in options if pd.notna(row[key])]
+    bound = ["(bound)"] if row.get("bound") else []
+    return " ".join([printable(str(row["estimator"])), *settings, *bound])
+
+
+def _measures(case: pd.DataFrame, names: list[str], metric: Metric, x: str) -> Cells:
+    headings = {value: value_text(value) + (" dB" if x == "snr_db" else "") for value in levels(case[x])}
+    cells = {name: dict.fromkeys(headings.values(), "-") for name in names}
+    for name, row in zip(names, case.to_dict("records"), strict=True):
+        low, high = metric.interval(row)
+        is_rough = metric.is_rate and 0 < row[metric.column] < (high - low) / (2 * _ROUGH)
+        columns = headings.values() if pd.isna(row[x]) else [headings[row[x]]]
+        cells[name] |= dict.fromkeys(columns, "~" * is_rough + metric.cell(row))
+    return cells
+
+
+def _costs(case: pd.DataFrame, names: list[str], target_ber: float | None) -> Cells:
+    loss = "SNR loss (dB)" + (f" at BER {target_ber:g}" if target_ber else "")
+    columns = {"snr_loss_db": (loss, "{:.2f}"), "cpu_us": ("CPU (us/subframe)", "{:,.0f}")}
+    cells: Cells = {name: {} for name in names}
+    for column, (heading, form) in columns.items():
+        if column in case and case[column].notna().any():
+            for name, mean in case[column].groupby(pd.Index(names)).mean().items():
+                cells[str(name)][heading] = form.format(mean) if math.isfinite(mean) else "-"
+    return cells
+
+
+def _print(console: Console, corner: str, cells: Cells) -> None:
+    label_width = min(max(map(cell_len, [corner, *cells])), _LABEL_WIDTH, console.width // 2)
+    for headings in _fit(cells, console.width - label_width):
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
+        grid.add_column(Text(corner), width=label_width, overflow="fold")
+        for heading in headings:
+            grid.add_column(Text(heading), justify="right", overflow="fold")
+        for name, row in cells.items():
+            grid.add_row(Text(name), *(Text(row[heading]) for heading in headings))
+        console.print()
+        console.print(grid)
+
+
+def _fit(cells: Cells, room: int) -> list[list[str]]:
+    """The column headings, in runs that each fit in `room` characters."""
+    runs: list[list[str]] = []
+    left = 0
+    for heading in next(iter(cells.values()), {}):
+        width = 2 + max(cell_len(heading), *(len(row[heading]) for row in cells.values()))
+        if width > left:
+            runs.append([])
+            left = room
+        runs[-1].append(heading)
+        left -= width
+    return runs
