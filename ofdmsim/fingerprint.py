@@ -4,6 +4,7 @@ A pickle will not serve, since it holds file names, line numbers and the order o
 functions without their code.
 """
 
+import copyreg
 import dataclasses
 import functools
 import hashlib
@@ -126,8 +127,9 @@ class _Hasher:
         elif dataclasses.is_dataclass(thing) and self._is_library(type(thing).__module__):
             yield [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init]
         else:
+            reduce = copyreg.dispatch_table.get(type(thing), lambda thing: thing.__reduce_ex__(4))
             try:
-                recipe = thing.__reduce_ex__(4)
+                recipe = reduce(thing)
             except Exception:  # an open file or a lock: only its type can count
                 return
             yield from (list(part) if isinstance(part, Iterator) else part for part in recipe)

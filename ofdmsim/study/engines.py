@@ -119,7 +119,7 @@ def _start_pool(workers: int) -> Any:
 
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[None]:
-    """Processes started in here inherit the mask, so Ctrl-C cannot make them print a traceback as they start."""
+    """Processes started in here inherit the mask, so Ctrl-C cannot make them print a traceback."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

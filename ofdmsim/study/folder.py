@@ -16,7 +16,7 @@ _LOCK = ".lock"
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Make the folder and keep other runs out. The system frees the lock when this process ends, even if killed."""
+    """Make the folder and keep other runs out. The lock ends with this process, however that ends."""
     from filelock import FileLock, Timeout
 
     if folder.exists() and not folder.is_dir():
@@ -80,5 +80,6 @@ def write(file: Path, text: str) -> None:
         with suppress(OSError):
             draft.unlink()
         raise UserError(
-            f"cannot write {file}: {error.strerror}. Put that right, and the same command goes on from the last save"
+            f"cannot write {file}: {error.strerror}. "
+            "Put that right, and the same command goes on from the last save"
         ) from None

@@ -10,9 +10,9 @@ from ofdmsim.study.sums import RATIOS, Sums
 _TAIL = 0.025
 _NORMAL_QUANTILE = special.ndtri(1 - _TAIL)
 # The share of its bits, and of its blocks, that a fade deep enough to cause errors is taken to spoil.
-_SPOILT_IN_A_FADE = {"ber": 0.1, "bler": 1.0}
+_SPOILT_IN_A_FADE = {"ber": 0.15, "bler": 1.0}
 # The assumed size of a burst counts for half once this many bursts have been seen.
-_BURSTS_TO_TRUST = 8
+_BURSTS_TO_TRUST = 16
 
 
 class Interval(NamedTuple):
@@ -43,12 +43,11 @@ def error_rate(sums: Sums, measure: str) -> Interval:
     mirrored = value > 0.5
     rare = np.where(mirrored, trials - errors, errors)
     variance = np.maximum(_variance(sums, measure), rare * (1 - rare / trials))
-    burst_seen = np.where(rare > 0, variance / rare, 0)
-    bursts = np.where(mirrored, np.where(rare > 0, rare / burst_seen, 0), sums[f"drops_with_{errors_name}"])
-    burst_assumed = _SPOILT_IN_A_FADE[measure] * _bits_in_a_fade(sums, trials)
-    one_more = np.maximum(
-        np.maximum(burst_seen / 2, 1), burst_assumed / (1 + (bursts / _BURSTS_TO_TRUST) ** 2)
-    )
+    burst_seen = np.fmax(variance / rare, 1)
+    trust = 1 + (rare / burst_seen / _BURSTS_TO_TRUST) ** 2
+    burst_assumed = _SPOILT_IN_A_FADE[measure] * _bits_in_a_fade(sums, trials) / trust
+    # The upper end allows for one more burst, as Clopper and Pearson's allows for one more error.
+    one_more = np.maximum(burst_seen, burst_assumed)
 
     low = np.where(rare > 0, _beta_quantile(rare, variance, trials, _TAIL), 0)
     high = _beta_quantile(rare + one_more, variance + one_more**2, trials + one_more, 1 - _TAIL)
@@ -63,7 +62,7 @@ def error_rate(sums: Sums, measure: str) -> Interval:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def throughput(sums: Sums) -> Interval:
-    """Delivered bits per subframe. Where few blocks fail or few pass, BLER's interval sets the least width."""
+    """Delivered bits per subframe. Where few blocks fail or few pass, BLER's interval sets the width."""
     value, low, high = mean_ratio(sums, "throughput")
     bler = error_rate(sums, "bler")
     sent = sums["bits"] / sums["subframes"]

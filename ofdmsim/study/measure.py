@@ -28,7 +28,7 @@ _SAVE_EVERY_S = 2.0
 
 @dataclass(frozen=True)
 class Part:
-    """One experiment of a study. `build` is sent to the workers: a ``functools.partial`` of a class will do."""
+    """One experiment of a study. `build` is sent to the workers: a ``partial`` of a class will do."""
 
     build: Callable[[], Experiment]
     points: Points
@@ -64,7 +64,7 @@ def conduct(
     quiet: bool,
     publish: Callable[[Path, Record], None] | None = None,
 ) -> Record:
-    """`record` with the counts of `parts`. `publish` adds files to a finished folder while it is still locked."""
+    """`record` with the counts of `parts`. `publish` adds files to a finished folder while it is locked."""
     record = replace(
         record,
         points=[part.points for part in parts],

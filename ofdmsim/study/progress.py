@@ -1,4 +1,4 @@
-"""What a study says while it runs, on standard error: a bar on a terminal, and now and then a line in a log."""
+"""What a study says while it runs, on standard error: a bar on a terminal, or a line now and then in a log."""
 
 import time
 from collections.abc import Iterator, Sequence

@@ -70,7 +70,7 @@ class Lane:
 
 
 def advance(lanes: list[Lane], engine: Engine) -> Iterator[int]:
-    """Run until every point has stopped. Yields the number of workers often, for the caller to save and report."""
+    """Run until every point has stopped. Yields the number of workers often, for the caller to report."""
     unfinished = [lane for lane in lanes if lane.tally.running.any()]
     if engine.sends_tasks:
         for lane in unfinished:

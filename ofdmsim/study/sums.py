@@ -18,16 +18,10 @@ RATIOS = {
 _COUNTED = [field.name for field in fields(Counts)]
 _TOTALS = [*_COUNTED, "subframes"]
 _PRODUCTS = list(dict.fromkeys(pair for x, y in RATIOS.values() for pair in [(x, x), (x, y), (y, y)]))
-_NONZERO = {
-    "drops": "subframes",
-    "drops_with_bit_errors": "bit_errors",
-    "drops_with_block_errors": "block_errors",
-}
-NAMES = [*_TOTALS, *(f"{x}*{y}" for x, y in _PRODUCTS), *_NONZERO]
+NAMES = [*_TOTALS, *(f"{x}*{y}" for x, y in _PRODUCTS), "drops"]
 
 _LEFT = [_TOTALS.index(x) for x, _ in _PRODUCTS]
 _RIGHT = [_TOTALS.index(y) for _, y in _PRODUCTS]
-_TESTED = [_TOTALS.index(name) for name in _NONZERO.values()]
 
 Sums = dict[str, np.ndarray]
 
@@ -37,7 +31,7 @@ def sum_batch(counts: Counts, subframes: int) -> np.ndarray:
     values = np.stack([*(getattr(counts, name) for name in _COUNTED), np.ones(counts.bits.shape)])
     kept = np.arange(counts.bits[0, 0].size).reshape(counts.bits.shape[2:]) < subframes
     drops = np.where(kept, values, 0).sum(axis=-1)
-    terms = np.concatenate([drops, drops[_LEFT] * drops[_RIGHT], drops[_TESTED] > 0])
+    terms = np.concatenate([drops, drops[_LEFT] * drops[_RIGHT], drops[-1:] > 0])
     return np.moveaxis(terms.sum(axis=-1), 0, -1)
 
 

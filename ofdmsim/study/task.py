@@ -35,7 +35,8 @@ class Recipe:
             self._packed = self._packed or cloudpickle.dumps(self._build)
         except Exception as error:
             raise UserError(
-                f"an estimator cannot be sent to the workers ({error}). Name it as file.py:name, or use one worker"
+                f"an estimator cannot be sent to the workers ({error}). "
+                "Name it as file.py:name, or use one worker"
             ) from error
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,7 +72,7 @@ class Task:
     """Batches to simulate.
 
     Attributes:
-        starts: the first batch that each point needs, (estimator, snr); past the end for a point that has stopped.
+        starts: the first batch that each point needs, (estimator, snr); past the end once it has stopped.
         most_subframes: the budget, which may end inside the last batch.
     """
 
@@ -101,7 +102,7 @@ def perform(task: Task) -> Outcome:
 
 
 def perform_on_worker(task: Task) -> Outcome:
-    """`perform`, leaving BLAS on one thread: putting it back would undo the limit for a worker's other threads."""
+    """`perform`, leaving BLAS on one thread: lifting the limit would lift it for the other threads too."""
     task.recipe.experiment()  # may load another BLAS
     threadpool_limits(1)
     return perform(task)

@@ -1,0 +1,211 @@
+"""Budgets, stopping, resume and the table, on a toy experiment."""
+
+import csv
+import json
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from toy_experiment import Toy, toy_part
+
+import ofdmsim
+from ofdmsim import UserError
+from ofdmsim.study.folder import claim, read_record
+from ofdmsim.study.measure import conduct, measure
+from ofdmsim.study.record import Record
+from ofdmsim.study.sums import sum_batch
+from ofdmsim.study.table import tabulate
+from ofdmsim.study.tally import Budget, Tally
+
+EVERY_POINT = np.ones((2, 3), bool)
+
+
+def run(budget, out=None, description=None, workers=1, **options):
+    return measure([toy_part(budget, **options)], description or {}, out=out, workers=workers, quiet=True)
+
+
+def failing_at(last):
+    def before_batch(batch):
+        if batch == last:
+            raise UserError("broken")
+
+    return before_batch
+
+
+@pytest.mark.parametrize("subframes", [1, 2, 12, 13, 100])
+def test_a_fixed_budget_counts_exactly_its_first_subframes(subframes):
+    errors = np.concatenate([Toy().simulate(batch, EVERY_POINT).bit_errors for batch in range(9)], axis=2)
+    table = run(Budget(subframes))
+    assert list(table.bit_errors) == list(errors.reshape(6, -1)[:, :subframes].sum(axis=1))
+    assert set(table.subframes) == {subframes}
+    assert set(table.drops) == {-(-subframes // 3)}
+
+
+def test_each_point_stops_at_the_first_batch_that_is_precise_enough():
+    table = run(Budget(3001, least=240, precision=0.2), snr_db=(0, 10, 60))
+    easy, middling, clean = (row for _, row in table[table.estimator == "good"].iterrows())
+    assert (easy.subframes, clean.subframes) == (240, 3001)
+    assert clean.bit_errors == 0 < clean.ber_high
+    earlier = run(Budget(int(middling.subframes) - 12), snr_db=(0, 10, 60)).iloc[1]
+    assert middling.ber_high - middling.ber_low <= 0.4 * middling.ber
+    assert earlier.ber_high - earlier.ber_low > 0.4 * earlier.ber
+
+
+@settings(derandomize=True, max_examples=30, deadline=None, database=None)
+@given(
+    mosts=st.lists(st.integers(1, 500), min_size=2, max_size=4).map(sorted),
+    precisions=st.lists(st.sampled_from([0.9, 0.5, 0.25]), min_size=4, max_size=4).map(sorted),
+    step=st.integers(2, 9),
+)
+def test_sums_depend_on_the_last_budget_alone(mosts, precisions, step):
+    def complete(tally, step):
+        while tally.running.any():
+            first, most = tally.next_batch[tally.running].min(), tally.budget.most
+            batches = range(first, min(first + step, -(-most // 12)))
+            sums = [sum_batch(Toy().simulate(batch, tally.running), most - 12 * batch) for batch in batches]
+            tally = tally.add(first, np.array(sums))
+        return tally
+
+    budgets = [Budget(most, 20, precision) for most, precision in zip(mosts, precisions[::-1], strict=False)]
+    extended = Tally.empty(budgets[0], 12, (2, 3))
+    for budget in budgets:
+        extended = complete(extended.under(budget), step)
+    np.testing.assert_array_equal(extended.sums, complete(Tally.empty(budgets[-1], 12, (2, 3)), 1).sums)
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        (Budget(17), Budget(100)),
+        (Budget(17), Budget(19)),
+        (Budget(500, 20, 0.3), Budget(700)),
+        (Budget(17), Budget(900, 20, 0.2)),
+    ],
+)
+def test_a_larger_budget_extends_a_finished_run(tmp_path, first, then):
+    run(first, tmp_path)
+    batches = []
+    assert run(then, tmp_path, before_batch=batches.append).equals(run(then))
+    assert min(batches) > 0
+
+
+@pytest.mark.parametrize("smaller", [Budget(50), Budget(900, 20, 0.5)])
+def test_a_budget_that_might_have_stopped_earlier_is_refused(tmp_path, smaller):
+    run(Budget(100), tmp_path)
+    with pytest.raises(UserError, match=f"budget of 100 subframes, and {smaller}"):
+        run(smaller, tmp_path)
+
+
+def test_a_finished_run_is_not_run_again(tmp_path):
+    first = run(Budget(17), tmp_path)
+    assert run(Budget(17), tmp_path, before_batch=failing_at(1)).equals(first)
+
+
+def test_a_fault_keeps_what_was_computed_and_the_budget_may_then_shrink(tmp_path):
+    with pytest.raises(UserError, match="broken"):
+        run(Budget(1000), tmp_path, before_batch=failing_at(60))
+    assert 0 < pd.read_csv(tmp_path / "results.csv").subframes.max() <= 720
+    assert run(Budget(800), tmp_path).equals(run(Budget(800)))
+
+
+def test_another_study_is_refused_naming_the_difference(tmp_path):
+    run(Budget(12), tmp_path, {"channel": {"speed_kmh": 3}})
+    before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(UserError, match=r"channel\.speed_kmh was 3 and is now 30"):
+        run(Budget(12), tmp_path, {"channel": {"speed_kmh": 30}})
+    with pytest.raises(UserError, match="laid out differently"):
+        run(Budget(12), tmp_path, {"channel": {"speed_kmh": 3}}, drops_per_batch=2)
+    assert before == {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+
+
+def test_a_run_that_failed_before_any_count_leaves_its_folder_free(tmp_path):
+    with pytest.raises(UserError, match="broken"):
+        run(Budget(12), tmp_path, {"code": "broken"}, before_batch=failing_at(0))
+    assert run(Budget(12), tmp_path, {"code": "mended"}).equals(run(Budget(12)))
+
+
+def test_a_folder_in_use_or_with_the_users_own_files_is_refused(tmp_path):
+    with claim(tmp_path), pytest.raises(UserError, match="in use"):
+        run(Budget(12), tmp_path)
+    (tmp_path / "scenario.toml").write_text("# mine")
+    with pytest.raises(UserError, match="left alone"):
+        run(Budget(12), tmp_path)
+    with pytest.raises(UserError, match="not a folder"):
+        run(Budget(12), tmp_path / "scenario.toml")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:300], "damaged"),
+        (lambda text: "[]", "damaged"),
+        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2"),
+    ],
+)
+def test_an_unreadable_record_is_refused(tmp_path, spoil, message):
+    run(Budget(12), tmp_path)
+    (tmp_path / "study.json").write_text(spoil((tmp_path / "study.json").read_text()))
+    with pytest.raises(UserError, match=message):
+        run(Budget(12), tmp_path)
+
+
+def test_the_record_is_strict_json_with_versions_and_says_when_releases_are_mixed(tmp_path, monkeypatch):
+    run(Budget(12), tmp_path, {"snr_db": [np.inf]}, snr_db=(np.inf,))
+    content = json.loads((tmp_path / "study.json").read_text(), parse_constant=pytest.fail)
+    assert content["versions"][0]["numpy"] == np.__version__
+    monkeypatch.setattr(ofdmsim, "__version__", "99.0")
+    run(Budget(24), tmp_path, {"snr_db": [np.inf]}, snr_db=(np.inf,))
+    assert "and 99.0" in read_record(tmp_path).notices[0]
+    assert set(tabulate(read_record(tmp_path)).snr_db) == {np.inf}
+
+
+@pytest.mark.parametrize(
+    ("labels", "cells"),
+    [
+        (["=A1", "@x"], ["'=A1", "'@x"]),
+        (["NA", "1"], ["NA", "1"]),
+        (['a,"b"', "[red]µ"], ['a,"b"', "[red]µ"]),
+    ],
+)
+def test_labels_stay_text(tmp_path, labels, cells):
+    run(Budget(12), tmp_path, labels=labels, snr_db=(-5,))
+    with (tmp_path / "results.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["estimator"], row["snr_db"]) for row in rows] == [(cell, "-5.0") for cell in cells]
+    assert list(tabulate(read_record(tmp_path)).estimator) == labels
+
+
+@pytest.mark.parametrize(("target_ber", "loss_db"), [(1e-2, 10 * np.log10(2)), (1e-9, np.nan)])
+def test_snr_loss_of_an_estimator_that_halves_the_snr(target_ber, loss_db):
+    part = toy_part(Budget(600), branches=0, snr_db=tuple(range(14, 0, -1)))
+    record = Record(description={}, target_ber=target_ber)
+    table = tabulate(conduct([part], record, out=None, workers=1, scheduler=None, quiet=True))
+    # 12,000 errors fix each crossing to 0.015 dB.
+    assert table.snr_loss_db.iloc[-1] == pytest.approx(loss_db, abs=0.08, nan_ok=True)
+
+
+def test_workers_give_the_same_table_over_several_experiments():
+    parts = [toy_part(Budget(4001, 50, 0.12), seed=seed, columns={"seed": seed}) for seed in range(3)]
+    parts[1] = replace(parts[1], budget=Budget(1001))
+    assert measure(parts, {}, workers=2, quiet=True).equals(measure(parts, {}, workers=1, quiet=True))
+
+
+def test_memory_and_the_record_stay_flat_with_100_times_the_subframes(tmp_path):
+    def cost(subframes):
+        tracemalloc.start()
+        run(Budget(subframes), tmp_path / str(subframes), drops_per_batch=400)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([peak, (tmp_path / str(subframes) / "study.json").stat().st_size])
+
+    assert (cost(600_000) < 1.3 * cost(6_000)).all()
+
+
+@pytest.mark.parametrize("workers", [0, -1, 1.5, "2"])
+def test_a_bad_number_of_workers_is_refused(workers):
+    with pytest.raises(UserError, match="workers must be"):
+        run(Budget(12), workers=workers)
