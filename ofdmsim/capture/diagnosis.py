@@ -1,0 +1,88 @@
+"""Why a recording shows no cell."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ofdmsim.capture.recording import FORMATS
+from ofdmsim.capture.span import Span
+from ofdmsim.phy.numerology import SPACING_HZ
+
+_SAMPLES = 1 << 19
+_SURE_S = 11e-3  # holds a whole subframe 0, wherever it starts
+_LEAST_LAG = 48
+_CORRELATION_LEVEL = 6.0
+
+
+def explain(span: Span, undecoded: list[int]) -> str:
+    """The likeliest cause, as a sentence without its full stop."""
+    recording = span.recording
+    if span.rms == 0:
+        return "every sample has the same value, so the radio recorded nothing"
+    # Bytes that make sense one by one also do in pairs, so the narrow formats are tried first.
+    fitting = (name for name in ("ci8", "cu8", "cf32", "ci16") if _looks_like_signal(span, FORMATS[name]))
+    likeliest = next(fitting, None)
+    if likeliest and FORMATS[likeliest] != recording.component and recording.component in FORMATS.values():
+        return f"the format is probably wrong: its bytes look like {likeliest}"
+    if not np.isfinite(span.rms):
+        return "it holds values that are not finite, so it is damaged or the format is wrong"
+    if not _looks_like_signal(span, recording.component):
+        return "its values do not look like a radio signal, so the format is probably wrong, or the radio overloaded"
+    rate_hz = _rate_by_prefix(span)
+    if rate_hz is not None and abs(rate_hz - recording.sample_rate_hz) > SPACING_HZ + 0.002 * rate_hz:
+        return (
+            f"the sample rate is probably wrong: its prefixes repeat as LTE's would at about {rate_hz / 1e6:.4g}e6 "
+            f"samples a second, not {recording.sample_rate_hz / 1e6:g}e6"
+        )
+    if span.duration_s < _SURE_S:
+        return f"it lasts only {span.duration_s * 1e3:.3g} ms, and a cell is sure to show only in 11 ms"
+    if undecoded:
+        return f"there are signs of cell {undecoded[0]}, but it is too weak for its MIB to decode"
+    if rate_hz is not None:
+        return (
+            "it holds OFDM with LTE's spacing, but perhaps TDD, an uplink, a carrier more than 100 kHz off centre, "
+            "or I and Q swapped"
+        )
+    return "it looks like noise; check the carrier frequency, the gain, the format and the sample rate"
+
+
+def _looks_like_signal(span: Span, component: np.dtype) -> bool:
+    """Whether I and Q, read as `component`, are alike and bell-shaped. Misread bytes are flat or wildly spread."""
+    first, count = (
+        n * span.recording.component.itemsize // component.itemsize for n in (span.first, span.count)
+    )
+    recording = replace(span.recording, component=component, samples=first + count)
+    with np.errstate(all="ignore"):
+        samples = recording.read(first, min(_SAMPLES, count)).astype(complex)
+        samples = samples[samples != 0]
+        if len(samples) < 100:
+            return False
+        parts = np.stack([samples.real, samples.imag])
+        if recording.component.kind != "f" and np.mean(np.abs(parts) > 0.5) > 0.4:
+            return False
+        parts -= parts.mean(axis=1, keepdims=True)
+        spread = np.quantile(np.abs(parts), [0.5, 0.9], axis=1)
+        return bool(0.5 < parts[0].var() / parts[1].var() < 2 and np.all(spread[1] < 1e3 * spread[0]))
+
+
+def _rate_by_prefix(span: Span) -> float | None:
+    """The sample rate under which the autocorrelation's last peak, that of the prefixes, lies at 66.7 us.
+
+    The CRS adds peaks at each sixth of that lag, which are the higher ones in a cell with little traffic.
+    """
+    samples = span.signal.read(0, min(_SAMPLES, span.count))
+    lags = min(8192, len(samples) // 4)
+    power = np.abs(fft.fft(samples, fft.next_fast_len(len(samples) + lags))) ** 2
+    # Tones and the band's edges would spread over all lags, so the spectrum is flattened where it is strong.
+    coarse = np.array([part.mean() for part in np.array_split(power, 32)])
+    level = np.interp(np.linspace(0, 31, len(power)), np.arange(32), np.maximum(coarse, np.median(coarse)))
+    correlation = np.abs(fft.ifft(np.minimum(power / level, 10))[_LEAST_LAG:lags])
+    peaks = np.flatnonzero(
+        correlation > max(_CORRELATION_LEVEL * np.median(correlation), correlation.max() / 8)
+    )
+    if not len(peaks):
+        return None
+    peaks = peaks[peaks + _LEAST_LAG < 6.2 * (correlation.argmax() + _LEAST_LAG)]
+    last = peaks[peaks + _LEAST_LAG > 0.9 * (peaks[-1] + _LEAST_LAG)]
+    return float(_LEAST_LAG + last[correlation[last].argmax()]) * SPACING_HZ

@@ -1,0 +1,68 @@
+"""A found cell across all the band that was recorded, timed and scaled as the simulator would present it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmsim.capture import tracking
+from ofdmsim.capture.lock import Lock, Subframes, band_hz, demodulate
+from ofdmsim.capture.paths import measure_paths, noise_variance
+from ofdmsim.capture.scan import Found
+from ofdmsim.capture.span import Span
+from ofdmsim.phy.numerology import BANDWIDTHS, Numerology
+
+_FIRST_LOOK_EARLY_S = 1.5e-6
+_GUARD_S = 0.3e-6  # the receiver's filters spread each path about this far
+
+
+@dataclass(frozen=True, eq=False)
+class FullBand:
+    """The grid, scaled to a channel of unit power, with delay 0 at the earliest path.
+
+    Attributes:
+        delays_s, powers: the paths that stand above the noise; the powers add up to 1.
+    """
+
+    subframes: Subframes
+    noise_variance: float
+    delays_s: np.ndarray
+    powers: np.ndarray
+
+
+def widest_numerology(found: Found, sample_rate_hz: float) -> Numerology:
+    """The cell's own, or that of the central part which the recording holds. The CRS there is the same."""
+    fitting = [
+        numerology
+        for numerology in (Numerology(bandwidth, found.lock.cyclic_prefix) for bandwidth in BANDWIDTHS)
+        if numerology.resource_blocks <= found.broadcast.resource_blocks
+        and band_hz(numerology) + 2 * abs(found.lock.cfo_hz) <= sample_rate_hz
+    ]
+    return fitting[-1]
+
+
+def demodulate_full_band(span: Span, found: Found) -> FullBand:
+    numerology = widest_numerology(found, span.recording.sample_rate_hz)
+    numbers = found.lock.whole_subframes(span.duration_s)
+
+    def under(lock: Lock, early_s: float) -> Subframes:
+        return demodulate(span.signal, lock, numerology, numbers, early_s)
+
+    lock = tracking.follow_clock(under(found.lock, _FIRST_LOOK_EARLY_S))
+    subframes = under(lock, _FIRST_LOOK_EARLY_S)
+    delays_s, powers = measure_paths(subframes, found.broadcast.ports)
+    if len(delays_s):
+        # The search timed the cell by its strongest path, and others may arrive before that one.
+        lock, delays_s = lock.delayed(delays_s[0]), delays_s - delays_s[0]
+        subframes = under(lock, _best_early_s(delays_s, powers, numerology))
+    power = powers.sum() if len(powers) else noise_variance(subframes)
+    subframes = replace(subframes, grid=subframes.grid / np.float32(np.sqrt(power)))
+    return FullBand(subframes, noise_variance(subframes), delays_s, powers / power)
+
+
+def _best_early_s(delays_s: np.ndarray, powers: np.ndarray, numerology: Numerology) -> float:
+    """Where to open the FFT window: the middle of the places at which the least power falls outside the prefix."""
+    prefix_s = numerology.prefixes.min() / numerology.sample_rate_hz
+    choices_s = np.linspace(-delays_s.max(), prefix_s, 400)
+    seen_s = choices_s[:, None] + delays_s
+    leaked = np.maximum(np.abs(seen_s - prefix_s / 2) - (prefix_s / 2 - _GUARD_S), 0) @ powers
+    return float(np.median(choices_s[leaked == leaked.min()]))

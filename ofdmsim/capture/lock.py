@@ -1,0 +1,108 @@
+"""A cell's timing and frequency in a recording, and the way from samples to its resource grid and back."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmsim.capture.resample import Signal, resample, tone
+from ofdmsim.phy import ofdm
+from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S, SUBFRAMES_PER_FRAME, Numerology
+from ofdmsim.phy.pilots import crs
+
+_SLACK_S = 5e-6  # a subframe that overhangs the recording by no more than a prefix counts as whole
+
+
+@dataclass(frozen=True)
+class Lock:
+    """How a cell lies in a signal. Times and frequencies are by the recorder's clock.
+
+    Attributes:
+        frame_start_s: when subframe 0 starts. Subframes are counted from it, both ways.
+        stretch: how long one of the cell's seconds lasts.
+    """
+
+    cell_id: int
+    cyclic_prefix: str
+    cfo_hz: float
+    frame_start_s: float
+    stretch: float
+
+    def start_s(self, subframe: float) -> float:
+        return self.frame_start_s + subframe * SUBFRAME_S * self.stretch
+
+    def whole_subframes(self, duration_s: float) -> np.ndarray:
+        length_s = SUBFRAME_S * self.stretch
+        first = math.ceil((-_SLACK_S - self.frame_start_s) / length_s)
+        return np.arange(first, math.floor((duration_s + _SLACK_S - self.frame_start_s) / length_s))
+
+    def delayed(self, delay_s: float) -> "Lock":
+        return replace(self, frame_start_s=self.frame_start_s + delay_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Subframes:
+    """Consecutive subframes of a cell: their `numbers`, and their `grid`, complex64 (row, symbol, subcarrier)."""
+
+    lock: Lock
+    numerology: Numerology
+    numbers: np.ndarray
+    grid: np.ndarray
+
+    @property
+    def times_s(self) -> np.ndarray:
+        """Each symbol's time from the start of the first subframe, (row, symbol)."""
+        return SUBFRAME_S * np.arange(len(self.numbers))[:, None] + self.numerology.times_s
+
+    @property
+    def frame_rows(self) -> np.ndarray:
+        """The rows that open a frame, and so hold the PBCH."""
+        return np.flatnonzero(self.numbers % SUBFRAMES_PER_FRAME == 0)
+
+    def pilots(self, port: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Received / sent (time, pilot), the times (time,), and the two combs' frequencies (2, pilot).
+
+        The combs take turns, so that comb c is at [c::2].
+        """
+        reference = crs(self.numerology, self.lock.cell_id, 4)
+        count = 2 * self.numerology.resource_blocks
+        values = reference.measure(self.grid[:, None], self.numbers, port).reshape(-1, count)
+        places = reference.ports[port]
+        combs = self.numerology.frequencies_hz[places.subcarriers[: 2 * count]].reshape(2, count)
+        return values, self.times_s[:, places.symbols[::count]].ravel(), combs
+
+
+def demodulate(
+    signal: Signal, lock: Lock, numerology: Numerology, numbers: np.ndarray, early_s: float
+) -> Subframes:
+    """The consecutive subframes `numbers`, with carrier offset and clock error removed.
+
+    The FFT windows open `early_s` before the prefix ends, which makes room for paths that arrive before the
+    lock's timing. The phase ramp that this causes is taken out, so delays still count from that timing.
+    """
+    grid = np.empty((len(numbers), *numerology.shape), np.complex64)
+    ramp = np.exp(2j * np.pi * numerology.frequencies_hz * early_s).astype(np.complex64)
+    windows = numerology.window_starts[:, None] + np.arange(numerology.fft_size)
+    rate_hz = numerology.sample_rate_hz / lock.stretch
+    for row in range(0, len(numbers), SUBFRAMES_PER_FRAME):
+        part = grid[row : row + SUBFRAMES_PER_FRAME]
+        start_s = lock.start_s(numbers[row] - early_s / SUBFRAME_S)
+        samples = resample(
+            signal, start_s, rate_hz, len(part) * numerology.samples, band_hz(numerology), lock.cfo_hz
+        )
+        part[:] = ofdm.demodulate(samples.reshape(len(part), -1)[:, windows], numerology) * ramp
+    return Subframes(lock, numerology, numbers, grid)
+
+
+def remodulate(subframes: Subframes, rate_hz: float, count: int) -> np.ndarray:
+    """The `count` samples of a signal at `rate_hz` that `demodulate` would turn into these `subframes`."""
+    lock, numerology = subframes.lock, subframes.numerology
+    sent = Signal.of(
+        ofdm.waveform(subframes.grid, numerology).ravel(), numerology.sample_rate_hz / lock.stretch
+    )
+    samples = resample(sent, -lock.start_s(subframes.numbers[0]), rate_hz, count, band_hz(numerology))
+    return samples * tone(lock.cfo_hz / rate_hz, 0, count)
+
+
+def band_hz(numerology: Numerology) -> float:
+    return (numerology.subcarriers + 2) * SPACING_HZ

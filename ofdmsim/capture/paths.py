@@ -1,0 +1,126 @@
+"""A cell's power delay profile, as discrete paths between the samples."""
+
+import numpy as np
+
+from ofdmsim.capture.lock import Subframes
+from ofdmsim.capture.smoothing import across_time
+from ofdmsim.estimators.layout import steering
+from ofdmsim.phy.numerology import SPACING_HZ
+
+# Delays are sought in this range around the strongest path. The CRS nearly repeats every 22.2 us: only the gap at
+# DC tells an early path from a late one, by a quarter of its power. A close call goes to the late one.
+_EARLIEST_S, _LATEST_S = -8e-6, 21e-6
+_REPEAT_S, _REPEAT_WIDTH_S = 1 / (3 * SPACING_HZ), 1e-6
+_EARLY_HANDICAP = 0.9
+_DYNAMIC_RANGE = 10 ** (-30 / 10)
+_ABOVE_NOISE = 12.0  # noise exceeds its mean this many times once in 160,000 delays
+_MOST_PATHS = 24
+_OVERSAMPLING = 4  # of the search, in delays per 1 / bandwidth
+_LEAST_GAP = 0.6  # / bandwidth; closer paths would cancel each other with huge gains
+_REFINEMENTS = 3
+
+
+def measure_paths(subframes: Subframes, ports: int) -> tuple[np.ndarray, np.ndarray]:
+    """Delays in seconds from the lock's timing, ascending, and their mean powers. Empty if all is noise.
+
+    Paths are taken strongest first. Each is fitted and subtracted, sidelobes and all, before the next is sought.
+    """
+    snapshots, frequencies_hz, noise = _snapshots(subframes, ports)
+    resolution_s = 1 / (subframes.numerology.subcarriers * SPACING_HZ)
+    grid_s = np.arange(_EARLIEST_S, _LATEST_S, resolution_s / _OVERSAMPLING)
+    matched = (steering(frequencies_hz, grid_s).conj() / len(frequencies_hz)).astype(np.complex64)
+    delays_s, powers, residual = np.empty(0), np.empty(0), snapshots
+    floor = _ABOVE_NOISE * noise / len(frequencies_hz)
+    while len(delays_s) < min(_MOST_PATHS, len(frequencies_hz) // 3):
+        spectrum = _power(residual.astype(np.complex64) @ matched)
+        spectrum *= (spectrum >= np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))
+        spectrum[grid_s < _LATEST_S - _REPEAT_S] *= _EARLY_HANDICAP
+        apart_s = np.abs(grid_s[:, None] - delays_s)
+        taken = (apart_s <= _LEAST_GAP * resolution_s) | (np.abs(apart_s - _REPEAT_S) < _REPEAT_WIDTH_S)
+        spectrum[taken.any(axis=1)] = 0
+        if spectrum.max() <= max(floor, _DYNAMIC_RANGE * powers.max(initial=0)):
+            break
+        delays_s = np.append(delays_s, grid_s[spectrum.argmax()])
+        for _ in range(_REFINEMENTS):
+            delays_s = _refine(snapshots, frequencies_hz, delays_s, resolution_s)
+        gains, residual = _fit(snapshots, steering(frequencies_hz, delays_s))
+        powers = _power(gains)
+    delays_s, powers = _merge(snapshots, frequencies_hz, delays_s, resolution_s)
+    kept = np.flatnonzero(powers > max(floor, _DYNAMIC_RANGE * powers.max(initial=0)))
+    kept = kept[np.argsort(delays_s[kept])]
+    return delays_s[kept], powers[kept]
+
+
+def _merge(
+    snapshots: np.ndarray, frequencies_hz: np.ndarray, delays_s: np.ndarray, resolution_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join each strong path with the neighbours that the bandwidth does not resolve, whose gains go together."""
+    atoms = steering(frequencies_hz, delays_s)
+    gains = _fit(snapshots, atoms)[0]
+    left, merged = _power(gains), []
+    while left.any():
+        group = (left > 0) & (np.abs(delays_s - delays_s[left.argmax()]) < resolution_s)
+        power = _power(gains[:, group] @ atoms[:, group].T).mean()
+        merged.append((np.average(delays_s[group], weights=left[group]), power))
+        left[group] = 0
+    merged_delays_s, powers = np.reshape(merged, (-1, 2)).T
+    return merged_delays_s, powers
+
+
+def _snapshots(subframes: Subframes, ports: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Responses on both combs at once (snapshot, frequency), the frequencies, and the noise in each value.
+
+    The noise is what the same filter lets through of the pilots with every other slot negated, which moves the
+    channel out of its band. Unlike a formula for white noise, that allows for other cells' CRS.
+    """
+    responses, leaks = [], []
+    for port in range(min(ports, 2)):
+        values, times_s, combs = subframes.pilots(port)
+        signs = (-1.0) ** (np.arange(len(values)) // 2)[:, None]
+        targets_s = times_s.reshape(-1, 4).mean(axis=1)
+        response, leak = across_time(np.stack([values, signs * values]), times_s, targets_s)
+        responses.append(response[:, np.argsort(combs.ravel())])
+        leaks.append(leak)
+    noise = min(float(np.mean(np.abs(leaks) ** 2)), noise_variance(subframes))
+    return _principal(np.concatenate(responses)), np.sort(combs.ravel()), noise
+
+
+def noise_variance(subframes: Subframes) -> float:
+    """Noise and interference on port 0's pilots: the median over delay and Doppler, where paths fill little."""
+    values = subframes.pilots(0)[0][0::2]
+    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in values.shape))
+    return float(np.median(np.abs(np.fft.fft2(values * window)) ** 2) / np.sum(window**2) / np.log(2))
+
+
+def _principal(snapshots: np.ndarray) -> np.ndarray:
+    """Fewer snapshots with nearly the same covariance, scaled so that powers are sums over them."""
+    strengths, mixtures = np.linalg.eigh(snapshots @ snapshots.conj().T)
+    kept = np.cumsum(strengths) >= 1e-5 * strengths.sum()
+    return mixtures[:, kept].conj().T @ snapshots / np.sqrt(len(snapshots))
+
+
+def _power(gains: np.ndarray) -> np.ndarray:
+    return np.sum(np.abs(gains) ** 2, axis=0)
+
+
+def _fit(snapshots: np.ndarray, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares gains (snapshot, path) and what they leave."""
+    gains = np.linalg.solve(atoms.conj().T @ atoms, atoms.conj().T @ snapshots.T).T
+    return gains, snapshots - gains @ atoms.T
+
+
+def _refine(
+    snapshots: np.ndarray, frequencies_hz: np.ndarray, delays_s: np.ndarray, resolution_s: float
+) -> np.ndarray:
+    """One Gauss-Newton step on all delays, except those that it would bring too close to another."""
+    atoms = steering(frequencies_hz, delays_s)
+    gains, residual = _fit(snapshots, atoms)
+    slopes = _fit((-2j * np.pi * resolution_s * frequencies_hz[:, None] * atoms).T, atoms)[1]
+    curvature = ((slopes.conj() @ slopes.T) * (gains.conj().T @ gains)).real
+    gradient = np.sum(gains.conj() * (residual @ slopes.conj().T), axis=0).real
+    steps_s = resolution_s * np.clip(np.linalg.lstsq(curvature, gradient)[0], -0.2, 0.2)
+    moved_s = delays_s.copy()
+    for path, step_s in enumerate(steps_s):
+        if np.all(np.abs(np.delete(moved_s, path) - moved_s[path] - step_s) > _LEAST_GAP * resolution_s):
+            moved_s[path] += step_s
+    return moved_s

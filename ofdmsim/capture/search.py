@@ -1,0 +1,146 @@
+"""Cell search: where the PSS repeats, and which SSS goes with it. What it finds are only candidates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ofdmsim.capture.lock import Lock
+from ofdmsim.capture.resample import tone
+from ofdmsim.jit import kernel
+from ofdmsim.phy import sync
+
+RATE_HZ = 1.92e6
+_FFT = 128
+_HALF_FRAME = 9600
+_BINS = np.delete(np.arange(-31, 32), 31)
+_SSS_LEAD = {"normal": _FFT + 9, "extended": _FFT + 32}  # samples from the SSS's window to the PSS's
+_PSS_START = 960 - _FFT  # from the start of its subframe, with either prefix
+_OFFSETS_HZ = 5e3 * np.arange(-22, 23)
+_GREATEST_CLOCK_ERROR = 160e-6  # 100 kHz at 625 MHz
+_BLOCK = 4 * 384  # of the fast correlation; its bins lie 1.25 kHz apart, so each offset is a whole shift
+_PEAKS_PER_SECTOR = 10
+_GROUPS_PER_PEAK = 2
+_LEAST_SCORE = 9.0
+
+
+@dataclass(frozen=True)
+class _Peak:
+    """A PSS whose window starts at sample `first` and again every `period` samples."""
+
+    sector: int
+    offset_hz: float
+    first: float
+    period: float
+
+
+def find_candidates(samples: np.ndarray) -> list[Lock]:
+    """The cells that 1.92 Msample/s `samples` may hold, the likeliest first, each once."""
+    scored = [found for peak in _pss_peaks(samples) for found in _read_sss(samples, peak)]
+    best: dict[int, Lock] = {}
+    for score, lock in sorted(scored, key=lambda found: -found[0]):
+        if score > _LEAST_SCORE:
+            best.setdefault(lock.cell_id, lock)
+    return list(best.values())
+
+
+def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
+    """Add up the PSS correlator's power over all half frames, for each carrier offset and clock error."""
+    hop = _BLOCK - _FFT
+    padded = np.pad(_level(samples), (0, _BLOCK))
+    spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::hop])
+    repeats = -(-len(samples) // _HALF_FRAME)
+    reach = int(_GREATEST_CLOCK_ERROR * (repeats - 1) * _HALF_FRAME / 2)
+    slips = np.arange(-reach, reach + 1) * 2 / max(repeats - 1, 1)  # samples gained in each half frame
+    from_middle = np.arange(repeats) - (repeats - 1) / 2
+    starts = reach + _HALF_FRAME * np.arange(repeats) + np.rint(np.outer(slips, from_middle)).astype(np.int64)
+    power = np.zeros(2 * reach + (repeats + 1) * _HALF_FRAME, np.float32)
+    for sector in range(3):
+        symbol = np.zeros(_FFT, np.complex64)
+        symbol[_BINS] = sync.pss(sector)
+        matched = fft.fft(fft.ifft(symbol), _BLOCK).conj()
+        totals = np.zeros((len(_OFFSETS_HZ), _HALF_FRAME), np.float32)
+        best_slip = np.zeros(totals.shape, np.int32)
+        for row, offset_hz in enumerate(_OFFSETS_HZ):
+            shifted = np.roll(matched, round(offset_hz / RATE_HZ * _BLOCK))
+            correlation = fft.ifft(spectra * shifted, overwrite_x=True)
+            power[reach : reach + len(spectra) * hop] = np.square(np.abs(correlation[:, :hop])).ravel()
+            _fold(power, starts, totals[row], best_slip[row])
+        for _ in range(_PEAKS_PER_SECTOR):
+            row, place = divmod(int(totals.argmax()), _HALF_FRAME)
+            slip = slips[best_slip[row, place]]
+            yield _Peak(sector, _OFFSETS_HZ[row], place + slip * from_middle[0], _HALF_FRAME + slip)
+            totals[max(row - 2, 0) : row + 3, np.arange(place - 6, place + 7) % _HALF_FRAME] = 0
+
+
+def _level(samples: np.ndarray) -> np.ndarray:
+    """Turn down whatever is louder than usual, so that a burst does not outweigh the other half frames."""
+    blocks = np.pad(samples, (0, -len(samples) % _FFT)).reshape(-1, _FFT)
+    power = np.mean(np.abs(blocks) ** 2, axis=1, keepdims=True)
+    usual = max(np.quantile(power, 0.9), np.finfo(np.float32).tiny)
+    return (blocks / np.sqrt(np.maximum(power, usual))).ravel()[: len(samples)].astype(np.complex64)
+
+
+@kernel
+def _fold(power: np.ndarray, starts: np.ndarray, best: np.ndarray, best_row: np.ndarray) -> None:
+    """best[n] = the greatest, over the rows of `starts`, of the sum of power[start + n]."""
+    for row in range(starts.shape[0]):
+        total = np.zeros(len(best), np.float32)
+        for start in starts[row]:
+            part = power[start:]
+            for n in range(len(best)):
+                total[n] += part[n]
+        for n in range(len(best)):
+            if total[n] > best[n]:
+                best[n] = total[n]
+                best_row[n] = row
+
+
+def _read_sss(samples: np.ndarray, peak: _Peak) -> Iterator[tuple[float, Lock]]:
+    """The best readings of the SSS, with the PSS as its pilot. On noise a score is exponential with mean 1."""
+    places = peak.first + peak.period * np.arange(len(samples) // _HALF_FRAME + 1)
+    halves = np.flatnonzero((places >= max(_SSS_LEAD.values()) + 3) & (places + _FFT <= len(samples)))
+    if not len(halves):
+        return
+    channel = _keep_near_paths(
+        _spectra(samples, places[halves], peak.offset_hz) * sync.pss(peak.sector).conj()
+    )
+    for prefix, lead in _SSS_LEAD.items():
+        products = _spectra(samples, places[halves] - lead, peak.offset_hz) * channel.conj()
+        by_half = np.stack([products[halves % 2 == half].sum(axis=0) for half in range(2)])
+        sums = (
+            np.stack([by_half, by_half[::-1]]).reshape(2, -1)
+            @ sync.sss(peak.sector).reshape(sync.GROUPS, -1).T
+        )
+        scores = np.abs(sums) ** 2 / max(np.sum(np.abs(products) ** 2), np.finfo(float).tiny)
+        for index in np.argsort(-scores, axis=None)[:_GROUPS_PER_PEAK]:
+            first_half, group = divmod(int(index), sync.GROUPS)
+            turn = np.angle(sums[first_half, group]) / (2 * np.pi)
+            stretch = peak.period / _HALF_FRAME
+            yield (
+                scores[first_half, group],
+                Lock(
+                    cell_id=3 * group + peak.sector,
+                    cyclic_prefix=prefix,
+                    cfo_hz=peak.offset_hz - turn * RATE_HZ / lead,
+                    frame_start_s=(peak.first - first_half * peak.period - _PSS_START * stretch) / RATE_HZ,
+                    stretch=stretch,
+                ),
+            )
+
+
+def _spectra(samples: np.ndarray, places: np.ndarray, offset_hz: float) -> np.ndarray:
+    """The 62 central subcarriers of the symbols at `places`, from windows that open 2 samples early."""
+    starts = np.rint(places).astype(int) - 2
+    windows = samples[starts[:, None] + np.arange(_FFT)] * tone(-offset_hz / RATE_HZ, 0, _FFT)
+    turns = np.outer(places - starts, _BINS) / _FFT - offset_hz / RATE_HZ * starts[:, None]
+    return fft.fft(windows)[:, _BINS] * np.exp(2j * np.pi * turns)
+
+
+def _keep_near_paths(channel: np.ndarray) -> np.ndarray:
+    """Weigh each delay within 8 us of the peak by how far its mean power stands above the noise."""
+    steering = np.exp(-2j * np.pi * np.outer(_BINS, np.arange(-16, 17)) / _FFT)
+    taps = channel @ steering.conj()
+    power = np.mean(np.abs(taps) ** 2, axis=0) + np.finfo(float).tiny
+    return taps * np.maximum(1 - np.median(power) / power, 0) @ steering.T
