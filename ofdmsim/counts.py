@@ -24,6 +24,12 @@ class Counts:
     def zeros(cls, shape: tuple[int, int, int, int]) -> Self:
         return cls(*np.zeros((len(fields(cls)), *shape)))
 
+    def record(self, point: tuple[int, int], subframes: range, **values: np.ndarray | float) -> None:
+        """Set some counts of one (estimator, snr), each from one number or a row per drop and subframe."""
+        for name, value in values.items():
+            block = getattr(self, name)[point][:, subframes.start : subframes.stop]
+            block[...] = np.reshape(value, block.shape) if np.ndim(value) else value
+
 
 class Experiment(Protocol):
     """One case of a study, ready to run: the link, or the paper's trials."""

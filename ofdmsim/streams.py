@@ -90,7 +90,9 @@ def _minus_log(x: np.float32) -> np.float32:
     mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
     s = (mantissa - _F(1)) / (mantissa + _F(1))
     s2 = s * s
-    return _F(-math.log(2)) * _F(exponent) - s * (_F(2) + s2 * (_F(2 / 3) + s2 * (_F(2 / 5) + s2 * _F(2 / 7))))
+    return _F(-math.log(2)) * _F(exponent) - s * (
+        _F(2) + s2 * (_F(2 / 3) + s2 * (_F(2 / 5) + s2 * _F(2 / 7)))
+    )
 
 
 @kernel

@@ -105,7 +105,9 @@ def _separate_layers(
                 cross += np.conj(g) * h
                 a, b = a + np.conj(g) * y[row, rx, k], b + np.conj(h) * y[row, rx, k]
             symbols[row, 0, k], gain[row, 0, k] = _lmmse(power_a, power_b, cross, a, b, noise_variance)
-            symbols[row, 1, k], gain[row, 1, k] = _lmmse(power_b, power_a, np.conj(cross), b, a, noise_variance)
+            symbols[row, 1, k], gain[row, 1, k] = _lmmse(
+                power_b, power_a, np.conj(cross), b, a, noise_variance
+            )
 
 
 @kernel

@@ -68,7 +68,12 @@ def crs(numerology: Numerology, cell_id: int, ports: int) -> PilotGrid:
     blocks, slot = numerology.resource_blocks, numerology.symbols // 2
     sequences = _sequences(numerology, cell_id, 220)[..., 110 - blocks : 110 + blocks]
     outer = [0, slot - 3, slot, 2 * slot - 3]
-    patterns = [(outer, [0, 3, 0, 3]), (outer, [3, 0, 3, 0]), ([1, slot + 1], [0, 3]), ([1, slot + 1], [3, 0])]
+    patterns = [
+        (outer, [0, 3, 0, 3]),
+        (outer, [3, 0, 3, 0]),
+        ([1, slot + 1], [0, 3]),
+        ([1, slot + 1], [3, 0]),
+    ]
     return PilotGrid(
         numerology,
         tuple(

@@ -1,0 +1,86 @@
+"""The uncoded link: one batch of drops, from bits to error counts."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ofdmsim import measures
+from ofdmsim.air import Air, Passage
+from ofdmsim.counts import Counts
+from ofdmsim.notices import notices_for
+from ofdmsim.parts import constellation_of, pilots_of
+from ofdmsim.phy.antennas import precode
+from ofdmsim.receiver import CheckedEstimator, Receiver
+from ofdmsim.scenario import Case
+
+# Enough subframes at once to hide Python's overhead, and few enough to stay in the cache.
+_ROWS = 16
+
+
+class Chain:
+    """The `Experiment` of one case. Transmitter and channel run once for all its estimators and SNRs."""
+
+    def __init__(self, case: Case) -> None:
+        link = self.link = case.link
+        self.subframes_per_drop = link.subframes_per_drop or 1
+        self.drops_per_batch = max(_ROWS // self.subframes_per_drop, 1)
+        self.noise_variances = [10 ** (-snr_db / 10) for snr_db in case.snr_db]
+
+        self.constellation, self.pilots = constellation_of(link), pilots_of(link)
+        self.data = ~self.pilots.reserved[None]
+        self.air = Air(case, self.subframes_per_drop)
+        self.receiver = Receiver(self.pilots, self.constellation, link.layers, link.equalizer == "cancel")
+        self.estimators = [CheckedEstimator(spec) for spec in case.estimators]
+
+        self.bits_per_element = self.constellation.bits * link.layers
+        self.columns: dict[str, float] = {}
+        self.notices = notices_for(case, self.air, self.receiver, self.estimators)
+
+    def transmit(self, passage: Passage) -> tuple[np.ndarray, np.ndarray]:
+        """Random labels (row, layer, symbol, subcarrier), and the grid that each port sends."""
+        shape = (self.link.layers, *self.pilots.numerology.shape)
+        labels = passage.streams.labels("data", shape, self.constellation.bits)
+        symbols = self.constellation.map(labels)
+        grid = precode(symbols, self.data, self.link.tx_antennas)
+        return labels, self.pilots.insert(grid, passage.subframe_numbers)
+
+    def simulate(self, batch: int, active: np.ndarray) -> Counts:
+        counts = Counts.zeros((*active.shape, self.drops_per_batch, self.subframes_per_drop))
+        for passage in self._passages(batch):
+            subframes, truths = passage.subframe_numbers, passage.truths
+            sent, grid = self.transmit(passage)
+            arriving = passage.carry(grid)
+
+            for snr in np.flatnonzero(active.any(axis=0)):
+                noise_variance = self.noise_variances[snr]
+                received = passage.with_noise(arriving, noise_variance)
+                observations = self.receiver.observe(received, subframes, noise_variance)
+
+                for estimator in np.flatnonzero(active[:, snr]):
+                    started_s = time.thread_time()
+                    estimates = self.estimators[estimator](observations, truths)
+                    cpu_s = time.thread_time() - started_s
+                    symbols, _ = self.receiver.equalize(
+                        received, estimates, self.data, subframes, noise_variance
+                    )
+                    decided = self.constellation.demap(symbols)
+
+                    error, energy, relative = measures.estimation_errors(estimates, truths)
+                    counts.record(
+                        (estimator, snr),
+                        passage.subframes,
+                        bits=np.count_nonzero(self.data) * self.bits_per_element,
+                        bit_errors=measures.bit_errors(sent, decided, self.data),
+                        error_energy=error,
+                        channel_energy=energy,
+                        relative_error=relative,
+                        cpu_s=cpu_s / len(sent),
+                    )
+        return counts
+
+    def _passages(self, batch: int) -> Iterator[Passage]:
+        """The batch's drops. A long one comes a part at a time."""
+        drops = range(batch * self.drops_per_batch, (batch + 1) * self.drops_per_batch)
+        for first in range(0, self.subframes_per_drop, _ROWS):
+            yield self.air.draw(drops, range(self.subframes_per_drop)[first : first + _ROWS])

@@ -1,0 +1,57 @@
+"""Counting what went wrong: bit errors, and the error of a channel estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdmsim.estimators.layout import read_only
+from ofdmsim.estimators.observation import Estimate
+from ofdmsim.estimators.truth import Truth
+from ofdmsim.jit import kernel
+
+
+def bit_errors(sent: np.ndarray, decided: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Each row's differing bits between labels (row, layer, symbol, subcarrier), where `data` (symbol, subcarrier) is set."""
+    counts = np.empty(sent.shape[:2], np.int64)
+    _count_differences(
+        sent.reshape(-1, data.size), decided.reshape(-1, data.size), data.ravel(), counts.ravel()
+    )
+    return counts.sum(axis=1)
+
+
+def estimation_errors(estimates: Sequence[Estimate], truths: Sequence[Truth]) -> np.ndarray:
+    """Each row's sum of |error|^2, its sum of |H|^2, and its mean of ||error|| / ||H|| over symbols: (3, row)."""
+    rows, rx, symbols, subcarriers = truths[0].channel.grid.shape
+    energies = np.empty((len(truths), 2, rows * rx * symbols), np.float32)
+    for port, (estimate, truth) in enumerate(zip(estimates, truths, strict=True)):
+        grids = (
+            read_only(grid, np.complex64).view(np.float32) for grid in (estimate.grid, truth.channel.grid)
+        )
+        _energies(*(parts.reshape(-1, 2 * subcarriers) for parts in grids), energies[port])
+    error, channel = np.moveaxis(energies.reshape(len(truths), 2, rows, -1), 1, 0).astype(float)
+    relative = np.sqrt(error / np.maximum(channel, 1e-300))
+    return np.array([error.sum(axis=(0, 2)), channel.sum(axis=(0, 2)), relative.mean(axis=(0, 2))])
+
+
+@kernel
+def _count_differences(sent: np.ndarray, decided: np.ndarray, data: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(sent)):
+        count = np.uint32(0)
+        for index in range(len(data)):
+            bits = np.uint16((sent[row, index] ^ decided[row, index]) * np.uint16(data[index]))
+            bits = np.uint16(bits - (bits >> 1 & 0x5555))
+            bits = np.uint16((bits & 0x3333) + (bits >> 2 & 0x3333))
+            bits = np.uint16((bits + (bits >> 4)) & 0x0F0F)
+            count = np.uint32(count + (np.uint16(bits * 0x0101) >> 8))
+        counts[row] = count
+
+
+@kernel
+def _energies(estimate: np.ndarray, truth: np.ndarray, energies: np.ndarray) -> None:
+    for row in range(len(truth)):
+        error = channel = np.float32(0)
+        for part in range(truth.shape[1]):
+            difference = estimate[row, part] - truth[row, part]
+            error += difference * difference
+            channel += truth[row, part] * truth[row, part]
+        energies[0, row], energies[1, row] = error, channel

@@ -1,0 +1,98 @@
+"""What a user should know about a case before reading its curves."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ofdmsim.air import Air
+from ofdmsim.channels import delay_line
+from ofdmsim.channels.profiles import CONDITIONS
+from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.parts import DELAY_SPREAD_NS
+from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
+from ofdmsim.receiver import CheckedEstimator, Receiver
+from ofdmsim.scenario import Case
+
+
+def notices_for(
+    case: Case, air: Air, receiver: Receiver, estimators: Sequence[CheckedEstimator]
+) -> list[str]:
+    """The notices, each once. Raises `UserError` if an estimator cannot work with the case's pilots."""
+    layouts = receiver.layouts()
+    notices = [*_on_interference(air), *_on_pilots(case, air, layouts[-1]), *_on_idle_keys(case)]
+    notices += [notice for estimator in estimators for notice in estimator.notices(layouts)]
+    if receiver.cancels:
+        notices.append(
+            'equalizer = "cancel" needs an estimator that returns its paths: a sparse one, path-tracker or a bound. '
+            "The others get the one-tap equaliser."
+        )
+    return list(dict.fromkeys(notices))
+
+
+def _on_interference(air: Air) -> Iterator[str]:
+    numerology = air.numerology
+    first_s, last_s = air.delay_ranges_s.min(), air.delay_ranges_s.max()
+    first, last = delay_line.whole_samples(np.array([first_s, last_s]) * numerology.sample_rate_hz)
+    causes = []
+    if last > numerology.prefixes.min():
+        prefix_us = numerology.prefixes.min() / numerology.sample_rate_hz * 1e6
+        causes.append(f"Paths reach {last_s * 1e6:.1f} us, beyond the cyclic prefix of {prefix_us:.1f} us")
+    if first < 0:
+        causes.append(f"Paths arrive up to {-first_s * 1e6:.1f} us before the receiver's timing")
+    if abs(air.oscillator.offset_hz) > SPACING_HZ / 10:
+        causes.append(f"The carrier offset of {air.oscillator.offset_hz:g} Hz is not corrected")
+    for cause in causes:
+        if not air.in_time:
+            yield f'{cause}, but domain = "frequency" leaves out the ISI and ICI that this causes.'
+        elif 0 < air.interference_variance < 1:
+            ratio_db = 10 * math.log10(1 / air.interference_variance - 1)
+            yield f"{cause}: expect an error floor. The signal to ISI + ICI ratio is {ratio_db:.1f} dB."
+        else:
+            yield f"{cause}: expect an error floor."
+
+
+def _on_pilots(case: Case, air: Air, layout: PilotLayout) -> Iterator[str]:
+    # Sliding paths move together, so their range is not their spread; the notice errs on the safe side there.
+    span_s, limit_s = np.ptp(air.delay_ranges_s), layout.unambiguous_delay_s
+    if case.link.pilots == "comb":  # one whose step is not whole still nearly aliases
+        limit_s = min(limit_s, len(layout.subcarriers) / (air.numerology.subcarriers * SPACING_HZ))
+    if span_s > limit_s:
+        yield (
+            f"The channel's delays span {span_s * 1e6:.1f} us, but these pilots resolve only {limit_s * 1e6:.1f} us: "
+            "later paths alias onto earlier ones."
+        )
+    doppler_hz, limit_hz = case.channel.max_doppler_hz, len(layout.symbols) / (2 * SUBFRAME_S)
+    if doppler_hz > limit_hz:
+        yield f"The Doppler shift reaches {doppler_hz:.0f} Hz, but these pilots follow only {limit_hz:.0f} Hz."
+
+
+def _on_idle_keys(case: Case) -> Iterator[str]:
+    link, channel = case.link, case.channel
+    profile = channel.profile or "your own profile"
+    is_tdl, fades = profile.startswith("tdl"), profile not in CONDITIONS or profile == "moving-etu"
+    if is_tdl and channel.delay_spread_ns is None:
+        yield f"{profile} has no delay_spread_ns, so it gets {DELAY_SPREAD_NS:g} ns."
+    if profile == "high-speed-train" and not channel.max_doppler_hz:
+        yield "The high-speed train stands still. TS 36.101 has speed_kmh = 300 and carrier_ghz = 2.7."
+    pattern = f"{link.pilots} pilots" if isinstance(link.pilots, str) else "a list of pilots"
+    has_count = link.pilots in ("comb", "random", "optimized")
+    for key, is_idle, reason in [
+        ("pilot_count", link.pilot_count and not has_count, pattern),
+        ("pilot_delay_range_us", link.pilot_delay_range_us and link.pilots != "optimized", pattern),
+        ("modulation", link.modulation and link.mcs is not None, "mcs, which sets its own"),
+        ("delay_spread_ns", channel.delay_spread_ns and not is_tdl, profile),
+        ("rician_k_db", channel.rician_k_db is not None and not fades, profile),
+        ("correlation", channel.correlation != "low" and not fades, profile),
+        (
+            "dynamic_share",
+            {"dynamic_share"} <= _changed(case) and not channel.dynamic_paths,
+            "dynamic_paths = 0",
+        ),
+    ]:
+        if is_idle:
+            yield f"{key} has no effect with {reason}."
+
+
+def _changed(case: Case) -> set[str]:
+    return {key for key, value in case.channel if value != type(case.channel).model_fields[key].default}

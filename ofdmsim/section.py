@@ -1,0 +1,112 @@
+"""What all parts of a scenario share: forgiving keys, lists as sweeps, and one clear message for a mistake."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from ofdmsim.errors import UserError
+from ofdmsim.names import choose
+from ofdmsim.own_values import OwnConstellation, OwnProfile
+
+MAX_SWEEP = 1000
+
+
+class Sweep(tuple[Any, ...]):
+    """The values of a swept key. The key's type hint describes one of them, as `Scenario.cases` hands them out."""
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def each(value: Any) -> tuple[Any, ...]:
+    """All the values that a key takes, swept or not."""
+    return value if isinstance(value, Sweep) else (value,)
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that TOML has."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, OwnConstellation | OwnProfile):
+        return plain(vars(value))
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if is_list(value) else value
+
+
+def sweep(values: Any, check: Callable[[Any], Any] = plain) -> Sweep:
+    if not 0 < len(values) <= MAX_SWEEP:
+        raise UserError(f"expected a list of 1 to {MAX_SWEEP} values, got {len(values)}")
+    checked = Sweep(check(value) for value in values)
+    for index, value in enumerate(checked):
+        if value in checked[:index]:
+            raise UserError(f"{reprlib.repr(value)} is listed twice")
+    return checked
+
+
+def one_of(what: str, choices: Any, aliases: Mapping[str, str] | None = None) -> BeforeValidator:
+    """Annotates a key whose value is a name, spelt in any way."""
+    return BeforeValidator(lambda name: choose(what, str(name), choices, aliases))
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    _prefix: ClassVar[str] = ""  # before a key in a message
+
+    def __init__(self, /, **keys: Any) -> None:
+        settled = self._settle(self._spell(keys))
+        try:
+            super().__init__(**settled)
+        except ValidationError as error:
+            raise UserError(self._explain(error)) from None
+
+    @classmethod
+    def _key(cls, spelling: str) -> str:
+        return choose(f"{cls.__name__.lower()} key", spelling, cls.model_fields)
+
+    @classmethod
+    def _spell(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
+        spelt: dict[str, Any] = {}
+        for spelling, value in keys.items():
+            if (key := cls._key(spelling)) in spelt:
+                raise UserError(f"{cls._prefix}{key} is given twice")
+            spelt[key] = value
+        return {key: value for key, value in spelt.items() if value is not None}
+
+    @classmethod
+    def _settle(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Check which keys go together, and fill in the defaults that depend on others."""
+        return keys
+
+    @classmethod
+    def _is_sweep(cls, key: str, value: Any) -> bool:
+        return is_list(value)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _one_or_many(cls, value: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        def check(one: Any) -> Any:
+            one = plain(one)
+            if any(isinstance(item, bool) for item in (one if is_list(one) else [one])):
+                raise UserError(f"expected a number or a name, got {one}")
+            return handler(one)
+
+        return sweep(value, check) if cls._is_sweep(str(info.field_name), value) else check(value)
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        fault = error.errors()[0]
+        key = f"{cls._prefix}{fault['loc'][0]}"
+        if cause := fault.get("ctx", {}).get("error"):
+            return str(cause) if key in ("link", "channel", "stop") else f"{key}: {cause}"
+        expected = fault["msg"].replace("Input should be", "expected").split(", ")[0]
+        return f"{key}: {expected}, got {reprlib.repr(fault['input'])}"
+
+    def _given(self) -> dict[str, Any]:
+        """The keys that have a value, in the order of the fields."""
+        return {key: value for key, value in self if value is not None}
