@@ -10,7 +10,10 @@ from ofdmsim import __version__
 from ofdmsim.errors import UserError
 
 # Each command, in the order of the help, and its "module:function" in this package.
-_COMMANDS: dict[str, str] = {}
+_COMMANDS: dict[str, str] = {
+    "run": "run:run",
+    "list": "listing:list_names",
+}
 
 app = typer.Typer(
     add_completion=False,

@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from ofdmsim.counts import Experiment
 from ofdmsim.errors import UserError
@@ -22,6 +20,9 @@ from ofdmsim.study.schedule import Lane, advance
 from ofdmsim.study.table import tabulate, to_csv
 from ofdmsim.study.tally import Budget, Tally
 from ofdmsim.study.task import Recipe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SAVE_EVERY_S = 2.0
 
@@ -44,7 +45,7 @@ def measure(
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The table of `parts`, one row a point. With `out`, progress and results.csv are kept in that folder.
 
     `description` is plain data that holds whatever decides the counts, the seed included and the budget not.

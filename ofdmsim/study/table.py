@@ -2,20 +2,24 @@
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ofdmsim.study import intervals
 from ofdmsim.study.record import Points, Record
 from ofdmsim.study.sums import Sums, by_name
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def tabulate(record: Record) -> pd.DataFrame:
+def tabulate(record: Record) -> "pd.DataFrame":
     """The points that have run at all, by case, then estimator, then SNR."""
+    import pandas as pd
+
     sums = [by_name(tally.sums) for tally in record.tallies]
     has_bits, has_blocks = (any(each[name].any() for each in sums) for name in ("bits", "blocks"))
     names: list[dict[str, Any]] = []
@@ -31,7 +35,7 @@ def tabulate(record: Record) -> pd.DataFrame:
     return table[sorted(table.columns, key=lambda name: name == "bound")]
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: "pd.DataFrame") -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:

@@ -1,0 +1,81 @@
+"""``ofdmsim run``."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_LONGEST_NAME = 80
+
+
+def run(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME]")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes to use.  [default: all cores]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Override a key, as in channel.speed_kmh=350. Repeatable."
+        ),
+    ] = None,
+    no_figures: Annotated[
+        bool, typer.Option("--no-figures", help="Leave out the figures and report.html.")
+    ] = False,
+) -> None:
+    """Simulate a scenario. The same command resumes or extends it."""
+    from rich.console import Console
+
+    from ofdmsim.report.terminal import show
+    from ofdmsim.scenario_file import load_scenario
+    from ofdmsim.study import api
+    from ofdmsim.study.folder import TABLE
+
+    loaded = load_scenario(scenario, overrides or [])
+    folder = out or default_folder(Path(scenario), loaded.name, overrides or [])
+    results = api.run(loaded, folder, workers, scheduler=scheduler, figures=not no_figures)
+    show(results.table, results.swept, Console(), results.target_ber)
+    print(f"\nTable:  {folder / TABLE}")
+    if not no_figures:
+        print(f"Report: {folder / 'report.html'}")
+
+
+def default_folder(source: Path, name: str, overrides: list[str]) -> Path:
+    """results/NAME, or the folder whose own scenario.toml is being run.
+
+    An override makes another study, which gets a folder beside that one, unless it only changes the budget.
+    """
+    from ofdmsim.study.folder import RECORD, SCENARIO
+
+    is_rerun = source.name == SCENARIO and source.with_name(RECORD).is_file()
+    folder = source.parent if is_rerun else Path("results", _file_name(name or source.stem))
+    settings = dict(re.sub(r"\s", "", override).partition("=")[::2] for override in overrides)
+    changes = sorted(
+        f"{key.rpartition('.')[2]}={value}" for key, value in settings.items() if not _only_extends(key)
+    )
+    if not changes:
+        return folder
+    folder = folder.resolve() if folder.name in ("", "..") else folder
+    return folder.with_name(_file_name("_".join([folder.name, *changes])))
+
+
+def _only_extends(key: str) -> bool:
+    budget = ("stop", "subframes", "min_subframes", "max_subframes", "precision")
+    return key.lower().replace("-", "_").rpartition(".")[2] in (*budget, "name", "target_ber")
+
+
+def _file_name(text: str) -> str:
+    name = re.sub(r"[^\w.,=+-]+", "-", re.sub(r"[][\"']", "", text)).strip("-.") or "scenario"
+    if len(name.encode()) <= _LONGEST_NAME:
+        return name
+    return f"{name[: _LONGEST_NAME // 2]}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

@@ -1,0 +1,69 @@
+"""Run a scenario, and open the results of an earlier run."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ofdmsim.errors import UserError
+from ofdmsim.study.folder import TABLE, read_record
+from ofdmsim.study.measure import conduct
+from ofdmsim.study.record import Record
+from ofdmsim.study.results import Results, results_of
+from ofdmsim.study.table import tabulate
+
+if TYPE_CHECKING:
+    from ofdmsim.scenario import Scenario
+
+
+def run(
+    scenario: "Scenario | str | os.PathLike[str]",
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    *,
+    scheduler: Any = None,
+    figures: bool = True,
+    quiet: bool = False,
+) -> Results:
+    """Simulate a scenario. The counts do not depend on `workers`, `scheduler` or interruptions.
+
+    Args:
+        scenario: a `Scenario`, the name of a shipped one, or a .toml or .py file.
+        out: a folder for the table, figures and report. A run that it holds is resumed or extended.
+            Without it nothing is written.
+        workers: how many processes to use. By default all cores, unless the run is very short.
+        scheduler: a Dask ``Client``, or a scheduler's address, to run on instead.
+        figures: whether `out` gets figures and report.html.
+        quiet: show neither notices nor progress.
+    """
+    from ofdmsim.study.plan import plan
+
+    parts, record = plan(scenario)
+    folder = None if out is None else Path(out).expanduser()
+    publish = _write_report if figures else None
+    record = conduct(
+        parts, record, out=folder, workers=workers, scheduler=scheduler, quiet=quiet, publish=publish
+    )
+    return results_of(record, folder)
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """The results in a folder, finished or not. No plug-in or other code of the study is run."""
+    path = Path(folder).expanduser()
+    record = read_record(path)
+    if not record.started:
+        raise UserError(f"{path} holds no results yet")
+    return results_of(record, path)
+
+
+def _write_report(folder: Path, record: Record) -> None:
+    try:
+        from ofdmsim.report.bundle import write_report
+
+        write_report(
+            folder, tabulate(record), record.swept, record.scenario_toml, record.notices, record.title
+        )
+    except Exception as error:
+        raise UserError(
+            f"the results are in {folder / TABLE}, but the figures failed: {type(error).__name__}: {error}. "
+            "The same command draws them without simulating again"
+        ) from error

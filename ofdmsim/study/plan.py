@@ -1,0 +1,87 @@
+"""From a scenario to the parts of a study."""
+
+import os
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from ofdmsim.errors import UserError
+from ofdmsim.link import Chain
+from ofdmsim.scenario import Case, EstimatorSpec, Scenario
+from ofdmsim.scenario_file import load_scenario
+from ofdmsim.section import Sweep
+from ofdmsim.study.measure import Part
+from ofdmsim.study.record import Points, Record
+from ofdmsim.study.tally import Budget
+
+if TYPE_CHECKING:
+    from ofdmsim.coded import CodedChain
+
+
+def plan(scenario: Scenario | str | os.PathLike[str]) -> tuple[list[Part], Record]:
+    """A part for each case, and the record that their counts will go in. Every case is checked here."""
+    if isinstance(scenario, str | os.PathLike):
+        scenario = load_scenario(scenario)
+    if not isinstance(scenario, Scenario):
+        raise UserError(f"expected a Scenario, a shipped name or a file, got {type(scenario).__name__}")
+    budget = Budget(scenario.stop.most, scenario.stop.least, scenario.stop.precision)
+    cases = scenario.cases()
+    parts, notices = [], []
+    for case in cases:
+        chain = _chain(case)
+        parts.append(Part(partial(_chain, case), _points(case, chain), budget))
+        notices += chain.notices
+    return parts, Record(
+        description=_description(scenario),
+        title=scenario.name or "",
+        swept=_swept(scenario, cases[0]),
+        target_ber=scenario.target_ber,
+        scenario_toml=tomli_w.dumps(scenario.to_dict()),
+        notices=list(dict.fromkeys(notices)),
+    )
+
+
+def _chain(case: Case) -> "Chain | CodedChain":
+    if case.link.mcs is None:
+        return Chain(case)
+    from ofdmsim.coded import CodedChain
+
+    return CodedChain(case)
+
+
+def _points(case: Case, chain: "Chain | CodedChain") -> Points:
+    names = [spec.name for spec in case.estimators]
+    return Points(
+        estimators=[spec.label for spec in case.estimators],
+        snr_db=case.snr_db,
+        columns=case.columns | chain.columns,
+        estimator_columns=[spec.columns | {"bound": spec.is_bound} for spec in case.estimators],
+        bits_per_element=chain.bits_per_element,
+        reference=names.index("perfect") if "perfect" in names else None,
+    )
+
+
+def _swept(scenario: Scenario, case: Case) -> list[str]:
+    """Speed is always a column, but a swept one only if the scenario lists speeds."""
+    keys = [
+        key for key in case.columns if key != "speed_kmh" or isinstance(scenario.channel.speed_kmh, Sweep)
+    ]
+    return list(dict.fromkeys(keys + [key for spec in case.estimators for key in spec.columns]))
+
+
+def _description(scenario: Scenario) -> dict[str, Any]:
+    """The keys that decide the counts."""
+    keys = {
+        key: value for key, value in scenario.to_dict().items() if key not in ("name", "target_ber", "stop")
+    }
+    keys["estimators"] = [spec.label for spec in scenario.estimators]
+    return keys | {"estimator": {spec.label: _identity(spec) for spec in scenario.estimators}}
+
+
+def _identity(spec: EstimatorSpec) -> dict[str, Any]:
+    """A plug-in counts by its code, not by its path, so that a project can be moved."""
+    entry = spec.to_entry()
+    given = entry if isinstance(entry, dict) else {}
+    options = {key: value for key, value in given.items() if key not in ("name", "label")}
+    return options | ({"plug-in code": spec.plugin.fingerprint} if spec.plugin else {"name": spec.name})
