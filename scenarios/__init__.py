@@ -1,0 +1,1 @@
+"""Short scripts to run by name, or to copy and change."""

@@ -1,0 +1,28 @@
+"""Vehicular B at 100 km/h: SMP and its rivals, on pilots as the paper assumes them."""
+
+import ofdmsim
+from ofdmsim import Channel, Link, Scenario, Stop
+
+scenario = Scenario(
+    name="vehicular-100kmh",
+    snr_db=[0, 5, 10, 15, 20, 25, 30],
+    estimators=[
+        "perfect",
+        "ls-linear",
+        "lmmse",
+        "omp",
+        "smp",
+        "a-somp",
+        "gated-smp",
+        "bayes-smp",
+        "path-tracker",
+    ],
+    link=Link(
+        bandwidth_mhz=10, cyclic_prefix="extended", modulation="16qam", pilots="random", pilot_count=60
+    ),
+    channel=Channel(profile="vehicular-b", speed_kmh=100, carrier_ghz=2.0),
+    stop=Stop(subframes=800),
+)
+
+if __name__ == "__main__":
+    print(ofdmsim.run(scenario, out=f"results/{scenario.name}"))
