@@ -51,7 +51,7 @@ def _find_table(lines: list[str]) -> tuple[str, list[str], list[_Row]]:
     """The delimiter, the column names and the rows of data. Titles, comments and blank rows are skipped."""
     found = None
     for number, line in enumerate(lines[:_MAX_TITLE_LINES], 1):
-        if found and _starts_with_number(line):
+        if found and _holds_two_numbers(line):
             break
         for delimiter in _DELIMITERS:
             cells = _split([line.lstrip("#% ")], delimiter)[0].cells
@@ -65,7 +65,7 @@ def _find_table(lines: list[str]) -> tuple[str, list[str], list[_Row]]:
             f"such as 'delay_ns,power_db'; the file starts with {first[:80]!r}"
         )
     number, delimiter, header = found
-    body = ["" if _is_comment(line) or line.startswith("```") else line for line in lines[number:]]
+    body = ["" if _is_comment(line) else line for line in lines[number:]]
     rows = [row for row in _split(body, delimiter, number) if any(row.cells)]
     if rows and not re.search(r"\d", "".join(rows[0].cells)):  # units in a row of their own
         pairs = list(zip_longest(header, rows[0].cells, fillvalue=""))
@@ -86,15 +86,15 @@ def _split(lines: list[str], delimiter: str, lines_before: int = 0) -> list[_Row
     return rows
 
 
-def _starts_with_number(line: str) -> bool:
-    return bool(re.match(r"""[\s,;|"]*[-+]?[.,]?\d""", line))
+def _holds_two_numbers(line: str) -> bool:
+    return not _is_comment(line) and len(re.findall(r"(?:^|[\s,;|\"])[-+]?\.?\d", line)) > 1
 
 
 def _is_comment(line: str) -> bool:
-    """A spreadsheet's "#DIV/0!" or "####" before a number is a broken row, not a comment."""
+    """A spreadsheet's "#DIV/0!", "#N/A" or "####" stands for a number that is missing, and is no comment."""
     line = line.lstrip(' \t"')
-    broken = re.match(r"""#(#+|[^\W\da-z][^\sa-z,;|]*)"?[\s,;|]""", line)
-    return line.startswith("#") and not (broken and _starts_with_number(line[broken.end() :]))
+    is_broken = re.match(r'#([A-Z/0]+[!?]|N/?[AVD]|#+)"?\s*[\t,;|]', line)
+    return line.startswith(("#", "```")) and not is_broken
 
 
 def _is_footnote(row: _Row) -> bool:
