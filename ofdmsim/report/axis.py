@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ofdmsim.report.panels import levels
 from ofdmsim.report.wording import EXACT_DB, Metric, is_number, value_text
@@ -85,11 +85,12 @@ def _dress_rate(axes: Axes, low: float, high: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(min(low, high / 3), high)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=15))
-    axes.yaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=15))
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(_decimal if is_narrow and low > 1e-3 else _power_of_ten))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.tick_params(axis="y", which="minor", length=0)
-    axes.grid(True, axis="y", which="minor", color="#F1F1F1", linewidth=0.5)
+    # As one collection: Matplotlib's minor ticks would cost more than the rest of the figure.
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)) - 1, 1)
+    between = np.outer(decades, range(2, 10)).ravel()
+    axes.hlines(between, *axes.get_xlim(), color="#F1F1F1", linewidth=0.5, zorder=0)
 
 
 def _decimal(value: float, _: int) -> str:

@@ -22,6 +22,7 @@ _LOOK: dict[Any, Any] = {
     "axes.linewidth": 0.7,
     "axes.labelcolor": INK,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -59,8 +60,12 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     png, pdf = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf"))
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        if (
+            layout := figure.get_layout_engine()
+        ):  # solved once here, instead of in a trial drawing for each file
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(png, pil_kwargs={"compress_level": 3})
-        figure.set_layout_engine(None)  # the layout is settled; solving it again would double the PDF's cost
         figure.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]
 

@@ -48,15 +48,16 @@ def draw(
     shown = table.loc[sorted({row for _, part in split.parts for row in part.index})]
     curves, exact = _curves(table, measure)
     abscissa = Abscissa.of(table, x)
+    one_scale = "snr_db" not in varying(table, others)  # across SNRs, one scale would flatten every panel
     if "snr_db" in others and "snr_db" in table and table["snr_db"].nunique() == 1:
         title = ", ".join(filter(None, [title, setting("snr_db", table["snr_db"].iloc[0])]))
 
     with house_style():
-        figure, grid = _lay_out(split, curves)
+        figure, grid = _lay_out(split, curves, one_scale)
         for axes, (heading, part) in zip(grid, split.parts, strict=True):
             axes.grid(True)
             abscissa.dress(axes)
-            dress_ordinate(axes, measure, shown)
+            dress_ordinate(axes, measure, shown if one_scale else part)
             for index, curve in enumerate(curves):
                 dodge = 0.5 * ((index + 0.5) / len(curves) - 0.5) if abscissa.is_named else 0.0
                 rows = part[part.index.isin(curve.rows)]
@@ -107,7 +108,7 @@ def _curves(table: pd.DataFrame, metric: Metric) -> tuple[list[_Curve], list[str
     return curves, exact
 
 
-def _lay_out(split: panels.Panels, curves: list[_Curve]) -> tuple[Figure, list[Axes]]:
+def _lay_out(split: panels.Panels, curves: list[_Curve], one_scale: bool) -> tuple[Figure, list[Axes]]:
     count = len(split.parts)
     rows = math.ceil(count / split.columns)
     width, height = (4.9, 3.6) if count == 1 else (3.0, 2.65)
@@ -115,7 +116,7 @@ def _lay_out(split: panels.Panels, curves: list[_Curve]) -> tuple[Figure, list[A
     legend_height = 0.2 * sum(len(_wrap(curve.name).splitlines()) for curve in curves)
     size = (width * split.columns + 0.5 + legend_width, max(height * rows, legend_height) + 0.8)
     figure = Figure(figsize=size, layout="constrained")
-    grid = list(figure.subplots(rows, split.columns, sharex=True, sharey=True, squeeze=False).flat)
+    grid = list(figure.subplots(rows, split.columns, sharex=True, sharey=one_scale, squeeze=False).flat)
     for unused in grid[count:]:
         unused.remove()
     return figure, grid[:count]

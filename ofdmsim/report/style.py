@@ -37,7 +37,7 @@ class Style:
             "linewidth": 1.5 if self.marker else 1.2,
             "marker": self.marker,
             "markersize": _MARKER_SIZES.get(self.marker, 5.5),
-            "markeredgewidth": 1.3 if self.marker in ("x", "+", "1", "2") else 0.9,
+            "markeredgewidth": 1.3 if self.marker == "x" else 0.9,
             "markerfacecolor": "white" if self.fill == "none" else self.color,
             "markerfacecoloralt": "white",
             "fillstyle": "full" if self.fill == "none" else self.fill,
@@ -53,7 +53,7 @@ class Style:
         )
 
 
-_MARKER_SIZES = {"*": 9.0, "s": 5.0, "D": 4.6, "P": 6.5, "X": 6.5, "p": 6.5, "h": 6.5, "1": 9.0, "2": 9.0}
+_MARKER_SIZES = {"*": 9.0, "s": 5.0, "D": 4.6, "P": 6.5, "X": 6.5, "p": 6.5, "h": 6.5}
 
 # Bounds are black or grey and have no marker. The linear estimators have hollow markers.
 _BUILT_IN = {
@@ -76,7 +76,7 @@ _BUILT_IN = {
     "linear": Style("#8C6D31", "p", DASH_DOT_DOT, "none"),
 }
 _USER_COLORS = ("#CC3311", "#0099BB", "#228833", "#EE3377", "#7744CC", "#997700", "#004488", "#663333")
-_USER_MARKERS = ("h", "d", "x", "+", "1", "2", "p")
+_USER_MARKERS = [(marker, "full") for marker in "dhpvx"] + [(marker, "none") for marker in "dhv*PX<>"]
 
 
 def style_of(label: str, bound: bool = False) -> Style:
@@ -86,11 +86,8 @@ def style_of(label: str, bound: bool = False) -> Style:
     color, marker, dash = hashlib.sha256(label.encode(errors="replace")).digest()[:3]
     if bound:
         return Style(GREY, "", _DASHES[dash % len(_DASHES)])
-    return Style(
-        _USER_COLORS[color % len(_USER_COLORS)],
-        _USER_MARKERS[marker % len(_USER_MARKERS)],
-        _DASHES[dash % len(_DASHES)],
-    )
+    shape, fill = _USER_MARKERS[marker % len(_USER_MARKERS)]
+    return Style(_USER_COLORS[color % len(_USER_COLORS)], shape, _DASHES[dash % len(_DASHES)], fill)
 
 
 def styles_of(labels: Iterable[str], bounds: Iterable[str] = ()) -> dict[str, Style]:

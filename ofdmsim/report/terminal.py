@@ -30,7 +30,7 @@ def show(
     options = [key for key in keys if table[key].isna().any()]  # swept for some estimators only
     keys = [key for key in keys if key not in options]
     cases = list(table.groupby(keys, sort=False)) if keys else [((), table)]
-    marks = ""
+    marks = "*" if "bound" in table and table["bound"].any() else ""
     for values, case in cases[:MAX_CASES]:
         heading = list(map(setting, keys, values))
         if x != "snr_db" and "snr_db" not in keys and "snr_db" in case:
@@ -44,6 +44,7 @@ def show(
             _print(console, metric.short if x == "snr_db" else f"{metric.short} by {x}", cells)
         _print(console, "", _costs(case, names, target_ber))
     notes = {
+        "*": "*  a bound: it is shown the true channel or its profile",
         "<": "<  no error was seen: this is the 95% upper bound",
         "~": f"~  the 95% interval is wider than {_ROUGH:.0%} either way",
     }
@@ -56,7 +57,7 @@ def show(
 
 def _row_name(row: Mapping[Any, Any], options: list[str]) -> str:
     settings = [f"{key}={value_text(row[key])}" for key in options if pd.notna(row[key])]
-    bound = ["(bound)"] if row.get("bound") else []
+    bound = ["*"] if row.get("bound") else []
     return " ".join([printable(str(row["estimator"])), *settings, *bound])
 
 
@@ -66,8 +67,9 @@ def _measures(case: pd.DataFrame, names: list[str], metric: Metric, x: str) -> C
     for name, row in zip(names, case.to_dict("records"), strict=True):
         low, high = metric.interval(row)
         is_rough = metric.is_rate and 0 < row[metric.column] < (high - low) / (2 * _ROUGH)
+        text = "~" + metric.text(row[metric.column], digits=2) if is_rough else metric.cell(row)
         columns = headings.values() if pd.isna(row[x]) else [headings[row[x]]]
-        cells[name] |= dict.fromkeys(columns, "~" * is_rough + metric.cell(row))
+        cells[name] |= dict.fromkeys(columns, text)
     return cells
 
 

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from numbers import Real
 from typing import Any
 
@@ -22,11 +23,11 @@ class Metric:
     title: str
     is_rate: bool = False  # drawn on a log axis; 0 means "no errors seen"
 
-    def text(self, value: float) -> str:
+    def text(self, value: float, digits: int = 3) -> str:
         if math.isnan(value):
             return "-"
         if self.is_rate:
-            return f"{value:.2e}".replace("e-0", "e-").replace("e+00", "") if value else "0"
+            return f"{value:.{digits - 1}e}".replace("e-0", "e-").replace("e+00", "") if value else "0"
         if self.column == "nmse_db":
             return "exact" if value < EXACT_DB else f"{value:.1f}"
         return f"{value:.3f}" if self.column == "mse" else f"{value:.2f}"
@@ -37,7 +38,9 @@ class Metric:
     def cell(self, row: Mapping[Any, Any]) -> str:
         """A row's value, or its upper bound if no error was seen."""
         value, high = row[self.column], self.interval(row)[1]
-        return f"<{self.text(high)}" if self.is_rate and value == 0 and high > 0 else self.text(value)
+        if self.is_rate and value == 0 and high > 0:
+            return "<" + self.text(float(Context(2, ROUND_CEILING).create_decimal(f"{high:.9e}")), digits=2)
+        return self.text(value)
 
 
 METRICS = {
