@@ -1,7 +1,7 @@
 """The turbo decoder: max-log-MAP with extrinsic values scaled by 0.75, and a stop as soon as the CRC holds.
 
-Code blocks are decoded side by side, one in each lane of a vector. A block that finishes hands its lane to the
-next in the queue, so an easy block never waits for a hard one, and no block's result depends on another's.
+Code blocks are decoded side by side, one in each lane of a vector. A block that finishes hands its lane to
+the next in the queue, so an easy block never waits for a hard one. No block's result depends on another's.
 """
 
 from functools import cache
@@ -30,7 +30,7 @@ def turbo_decode(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Decode soft bits, int16 (block, 3, K + 4), of blocks that end in `crc`.
 
-    Returns the bits, uint8 (block, K), and whether each block's CRC holds. With no CRC every iteration is run.
+    Returns the bits, uint8 (block, K), and whether each block's CRC holds. With no CRC, all iterations run.
     """
     count, size = len(soft), soft.shape[2] - TAIL
     soft = np.require(soft, np.int16, "CW")

@@ -1,15 +1,15 @@
 """One max-log-MAP pass over the turbo code's trellis, for `LANES` code blocks at once.
 
-Every value is a vector of int16 with one code block in each lane. Metrics are costs: a 1 costs its LLR and a 0
-costs nothing. State 4 s1 + 2 s2 + s3 has s1 as its newest bit, so states 2j and 2j + 1 lead to j and j + 4.
+Every value is a vector of int16 with one code block in each lane. Metrics are costs: a 1 costs its LLR and
+a 0 nothing. State 4 s1 + 2 s2 + s3 has s1 as its newest bit, so states 2j and 2j + 1 lead to j and j + 4.
 With (input, parity) on the straight branches 2j -> j and 2j + 1 -> j + 4, and on the crossed ones:
 
     j          0     1     2     3
     straight  00    10    01    11
     crossed   11    01    10    00
 
-No sum saturates: a branch costs at most 2 `SOFT_LIMIT` + `_EXTRINSIC_LIMIT`, about 2,000, any state reaches any
-other in three steps, and the costs are brought back to zero every fourth step.
+No sum saturates: a branch costs at most 2 `SOFT_LIMIT` + `_EXTRINSIC_LIMIT`, about 2,000, any state reaches
+any other in three steps, and the costs are brought back to zero every fourth step.
 """
 
 from typing import Any

@@ -1,7 +1,7 @@
 """The soft demapper: max-log LLRs of LTE's QAM, weighed against the disturbance that the symbols really show.
 
-Thermal noise is only part of that disturbance. The rest is the error of the channel estimate, ISI and ICI, and
-the receiver is told none of them. Pilots cannot show the first, since the estimate was fitted to them, so it
+Thermal noise is only part of that disturbance. The rest is the error of the channel estimate, ISI and ICI, of
+which the receiver is told nothing. Pilots cannot show the first, since the estimate was fitted to them, so it
 measures all three on the data, from each symbol's distance to the nearest point.
 """
 
@@ -126,7 +126,7 @@ def _expected_misfit(
 
 @kernel
 def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_share: np.ndarray) -> float:
-    """The variance, `least` or more, whose expected misfit is the mean `misfit` that was seen. By bisection."""
+    """The variance, `least` or more, whose expected misfit is the mean `misfit` seen. By bisection."""
     expected = np.empty_like(gain)
     low = misfit if misfit > least else least
     high = 16 * low

@@ -1,10 +1,11 @@
-"""The shared data channel: where its symbols lie and how its bits are scrambled (TS 36.211 6.3.1, 6.3.5, 6.4)."""
+"""The shared data channel: where its symbols lie and how its bits are scrambled (TS 36.211 6.3, 6.4)."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ofdmsim.coding.transport import TransportCode, combine
 from ofdmsim.errors import UserError
 from ofdmsim.phy.equalizers import Equalized
 from ofdmsim.phy.gold import gold
@@ -97,6 +98,22 @@ class Pdsch:
         llrs = soft_demap(symbols, gain, self._elements[subframe], self.bits_per_symbol, noise_variance)
         llrs *= 1 - 2 * self.scrambling(subframe, codeword).view(np.int8)
         return llrs
+
+    def decode(
+        self,
+        equalized: Equalized,
+        subframe: int,
+        noise_variance: float,
+        payload_bits: int,
+        redundancy_version: int = 0,
+    ) -> tuple[np.ndarray, bool]:
+        """One transmission alone, in the first row of `equalized`: its payload, and whether the CRC holds."""
+        code = TransportCode(payload_bits)
+        buffer = code.empty_buffer()
+        places = code.places(self.coded_bits(subframe), self.granule, redundancy_version)
+        combine(buffer, places, self.llrs(equalized, 0, subframe, noise_variance))
+        payloads, passed = code.decode(buffer[None])
+        return payloads[0], bool(passed[0])
 
 
 @lru_cache(maxsize=64)

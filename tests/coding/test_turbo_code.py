@@ -65,7 +65,11 @@ def test_a_limited_buffer_moves_the_start_and_wraps_early():
 def test_parity_equals_commpy(size):
     from commpy.channelcoding import Trellis, conv_encode
 
-    trellis = Trellis(np.array([3]), np.array([[0o15, 0o13]]), np.array([[0o15]]), "rsc", "LSB")
+    # CommPy taps the input before the feedback joins it, so the parity polynomial is the sum of LTE's two,
+    # with the input's own term kept.
+    feedback, parity = 0o13, 0o15
+    outputs = np.array([[0o10, 0o10 | feedback ^ parity]])
+    trellis = Trellis(np.array([3]), outputs, np.array([[feedback]]), polynomial_format="LSB")
     bits = random_bits(1, size)
     streams = turbo_encode(bits)[0]
     for stream, order in ((1, slice(None)), (2, interleaver(size))):
@@ -144,7 +148,7 @@ def test_a_block_does_not_depend_on_its_neighbours_and_its_crc_tells_the_truth()
 
 
 def test_frame_error_rate_is_within_a_tenth_of_a_db_of_the_published_curve():
-    # AFF3CT has 0.561, 0.221 and 0.038 at 0.4, 0.5 and 0.6 dB: each outer one is over 8 sigma from the middle.
+    # AFF3CT has 0.561, 0.221 and 0.038 at 0.4, 0.5 and 0.6 dB: the outer two are 8 sigma from the middle.
     sent = random_bits(400, 6144)
     soft = over_awgn(turbo_encode(sent), 0.5 + 10 * np.log10(6144 / 18444))
     assert 0.0384 < (turbo_decode(soft, iterations=6)[0] != sent).any(axis=1).mean() < 0.561
