@@ -12,6 +12,9 @@ from ofdmsim.errors import UserError
 # Each command, in the order of the help, and its "module:function" in this package.
 _COMMANDS: dict[str, str] = {
     "run": "run:run",
+    "plot": "plot:plot",
+    "inspect": "inspect:inspect",
+    "init": "init:init",
     "list": "listing:list_names",
 }
 

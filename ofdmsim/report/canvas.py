@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them. Nothing here touches pyplot or needs a display."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from ofdmsim.report.style import INK
+from ofdmsim.errors import UserError
+from ofdmsim.report.style import GREY, INK
+from ofdmsim.report.wording import printable
 
 _LOOK: dict[Any, Any] = {
     "font.size": 9.5,
@@ -53,6 +56,22 @@ def house_style() -> Iterator[None]:
     """Build figures inside this. The caller's own Matplotlib settings come back afterwards."""
     with mpl.rc_context(_LOOK | {"font.family": _fonts()}):
         yield
+
+
+def add_captions(figure: Figure, title: str, notes: list[str]) -> None:
+    """The title above the figure, and the notes in small print below it."""
+    width = figure.get_figwidth()
+    if title:
+        figure.suptitle(textwrap.fill(printable(title), int(10 * width)), x=0.012, ha="left")
+    if note := " ".join(filter(None, notes)):
+        figure.supxlabel(textwrap.fill(note, int(16 * width)), x=0.012, ha="left", fontsize=7.5, color=GREY)
+
+
+def make_folder(folder: Path) -> Path:
+    if folder.is_file():
+        raise UserError(f"cannot write figures to {folder}: it is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:

@@ -16,8 +16,8 @@ from ofdmsim.errors import UserError
 from ofdmsim.names import choose
 from ofdmsim.report import panels
 from ofdmsim.report.axis import Abscissa, dress_ordinate
-from ofdmsim.report.canvas import house_style
-from ofdmsim.report.style import GREY, Style, styles_of
+from ofdmsim.report.canvas import add_captions, house_style
+from ofdmsim.report.style import Style, styles_of
 from ofdmsim.report.wording import EXACT_DB, METRICS, Metric, axis_title, printable, setting, varying
 
 # A marker that hangs from its point: the mark of an upper bound.
@@ -69,7 +69,7 @@ def draw(
             axes.set_xlabel(axis_title(x))
             axes.tick_params(labelbottom=True)
         _add_legend(figure, curves, abscissa)
-        _add_captions(figure, title, [*_notes(shown, measure, exact), split.note])
+        add_captions(figure, title, [*_notes(shown, measure, exact), split.note])
     return figure
 
 
@@ -188,11 +188,3 @@ def _notes(table: pd.DataFrame, metric: Metric, exact: list[str]) -> list[str]:
     if exact:
         notes.append(f"Exact, so not drawn: {'; '.join(exact)}.")
     return notes
-
-
-def _add_captions(figure: Figure, title: str, notes: list[str]) -> None:
-    width = figure.get_figwidth()
-    if title:
-        figure.suptitle(textwrap.fill(printable(title), int(10 * width)), x=0.012, ha="left")
-    if note := " ".join(filter(None, notes)):
-        figure.supxlabel(textwrap.fill(note, int(16 * width)), x=0.012, ha="left", fontsize=7.5, color=GREY)

@@ -1,0 +1,54 @@
+"""``ofdmsim inspect``."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_USUAL_SNR_DB = 20
+_MOST_ESTIMATORS = 16
+
+
+def inspect(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: plots/NAME]")
+    ] = None,
+    drop: Annotated[int, typer.Option(metavar="N", min=0, max=10**12, help="Which drop to show.")] = 0,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in snr_db=10. Repeatable."),
+    ] = None,
+) -> None:
+    """Draw one drop: pilots, channel, estimates and constellations."""
+    from ofdmsim.cli.run import default_folder
+    from ofdmsim.report import canvas, drop_channel, drop_estimates, snapshot
+    from ofdmsim.report.wording import printable, setting
+    from ofdmsim.scenario_file import load_scenario
+
+    loaded = load_scenario(scenario, overrides or [])
+    folder = canvas.make_folder(out or Path("plots", default_folder(Path(), loaded.name, []).name))
+    case, *others = loaded.cases()
+    snr_db = min(case.snr_db, key=lambda snr_db: abs(snr_db - _USUAL_SNR_DB))
+    taken = snapshot.take(
+        dataclasses.replace(case, estimators=case.estimators[:_MOST_ESTIMATORS]), snr_db, drop
+    )
+
+    notices = list(taken.notices)
+    if others:
+        notices.append(f"This is the first of {1 + len(others)} swept cases. Choose another with --set.")
+    if len(case.estimators) > _MOST_ESTIMATORS:
+        notices.append(f"These are the first {_MOST_ESTIMATORS} of {len(case.estimators)} estimators.")
+    for notice in notices:
+        print(printable(f"notice: {notice}"), file=sys.stderr)
+
+    settings = [setting(key, value) for key, value in (case.columns | {"snr_db": snr_db}).items()]
+    title = f"{loaded.name}, drop {drop}: {', '.join(settings)}"
+    print(printable(title))
+    for stem, module in {"channel": drop_channel, "estimates": drop_estimates}.items():
+        png, _ = canvas.save(module.draw(taken, title), folder / stem)
+        print(f"{png} and .pdf")
