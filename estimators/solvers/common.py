@@ -1,0 +1,116 @@
+"""Detection of the taps that all slots share: steps 1 to 6 of SMP, which are simultaneous OMP."""
+
+import math
+
+import numpy as np
+
+from ofdmsim.estimators.solvers.fit import NONE, Fit, add, best_atom, coordinate, correlate, new_fit, power
+from ofdmsim.estimators.solvers.problem import UNKNOWN, Problems
+from ofdmsim.estimators.solvers.routine import routine
+from ofdmsim.jit import kernel
+
+_NO_PRIOR = np.zeros(0, np.int64)
+
+
+def detect_common_taps(
+    problems: Problems, most: int, prior: np.ndarray = _NO_PRIOR, gate: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Choose up to `most` atoms for all slots together, after those in `prior`.
+
+    The search ends early at an atom that explains less than `gate` noise variances. Returns the supports,
+    (problem, most) padded with `NONE`, and the energy that each leaves in the residuals, (problem,).
+    """
+    supports = np.full((len(problems.targets), most), NONE)
+    supports[:, : len(prior)] = prior
+    energies = problems.energies.sum(axis=1)
+    _detect(
+        new_fit(problems.dictionary.gram, most),
+        np.zeros((problems.targets.shape[1] + 1, *problems.targets.shape[2:]), problems.targets.dtype),
+        problems.targets,
+        problems.noise_variances,
+        problems.dictionary.shape[0],
+        gate,
+        supports,
+        energies,
+    )
+    return supports, energies
+
+
+@kernel
+def _detect(
+    fit: Fit,
+    room: np.ndarray,
+    targets: np.ndarray,
+    noise_variances: np.ndarray,
+    rows: int,
+    gate: float,
+    supports: np.ndarray,
+    energies: np.ndarray,
+) -> None:
+    slots = targets.shape[1]
+    residuals, nothing = room[:slots], room[slots]  # Z = Phi^H R, and a target of zeros
+    for problem in range(len(targets)):
+        support = supports[problem]
+        fit.size[0] = 0
+        _copy(targets[problem], residuals)
+        for step in range(len(support)):
+            is_prior, atom = support[step] != NONE, support[step]
+            if not is_prior:
+                _score(residuals, fit.gram.weights, fit.scores)
+                atom = best_atom(fit)
+            if not add(fit, atom):
+                continue
+            newest, explained = fit.size[0] - 1, 0.0
+            for place in range(newest + 1):
+                fit.gains[place] = -fit.factor[newest, place].conjugate()
+            correlate(fit, nothing)  # Phi^H q, for the new basis vector q
+            for slot in range(slots):
+                along = coordinate(fit, newest, targets[problem, slot])
+                _subtract(residuals[slot], along, fit.correlations)
+                explained += power(along)
+
+            noise = noise_variances[problem]
+            if noise == UNKNOWN:
+                noise = (energies[problem] - explained) / (slots * max(rows - fit.size[0], 1))
+            if explained < gate * noise and not is_prior:
+                break
+            support[step] = atom
+            energies[problem] -= explained
+
+
+@routine
+def _copy(source: np.ndarray, planes: np.ndarray) -> None:
+    for slot in range(planes.shape[0]):
+        for part in range(planes.shape[1]):
+            for atom in range(planes.shape[2]):
+                planes[slot, part, atom] = source[slot, part, atom]
+
+
+@routine
+def _score(residuals: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> None:
+    """Rank atom i by the sum over slots of |z[i, slot]|."""
+    for atom in range(len(scores)):
+        scores[atom] = 0
+    for slot in range(len(residuals)):
+        if residuals.shape[1] == 1:
+            for atom in range(len(scores)):
+                scores[atom] += abs(residuals[slot, 0, atom])
+        else:
+            for atom in range(len(scores)):
+                x, y = residuals[slot, 0, atom], residuals[slot, 1, atom]
+                scores[atom] += math.sqrt(x * x + y * y)
+    for atom in range(len(scores)):
+        scores[atom] *= scores[atom] * weights[atom]
+
+
+@routine
+def _subtract(residual: np.ndarray, gain: complex, direction: np.ndarray) -> None:
+    x, y = residual.dtype.type(gain.real), residual.dtype.type(gain.imag)
+    if len(residual) == 1:
+        for atom in range(residual.shape[1]):
+            residual[0, atom] -= x * direction[0, atom]
+    else:
+        for atom in range(residual.shape[1]):
+            direction_x, direction_y = direction[0, atom], direction[1, atom]
+            residual[0, atom] -= x * direction_x - y * direction_y
+            residual[1, atom] -= x * direction_y + y * direction_x

@@ -1,0 +1,109 @@
+"""Phi, prepared once for any number of problems.
+
+The kernels never see Phi. They work on its Gram matrix and on the correlations Phi^H y, both for columns
+("atoms") of unit norm. A vector over the atoms is held as real planes (part, width): one part if the problem
+is real and two if it is complex, padded to a whole number of SIMD vectors.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+LANES = 16
+
+# The published algorithms take Phi's columns to be of about one norm, and compare raw correlations and gains.
+# So do we, unless the norms differ by more than this factor: then the columns are normalised first.
+_UNEVEN_NORMS = 4.0
+
+
+class Gram(NamedTuple):
+    """Phi^H Phi. Column n starts at ``planes[part, origin + n * step]``, so a Toeplitz matrix needs one row."""
+
+    planes: np.ndarray
+    origin: int
+    step: int
+    weights: np.ndarray  # (width,): the squared norm by which an atom is ranked; 0 if it is empty or padding
+    epsilon: float  # the precision of the planes
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """What the solvers need of one Phi. They accept it in Phi's place.
+
+    Attributes:
+        norms: of Phi's columns, (N,); 1 for an empty column.
+        analysis: takes y, viewed as real numbers, to the planes of its correlations: (M * part, part * width).
+    """
+
+    gram: Gram
+    norms: np.ndarray
+    analysis: np.ndarray
+
+    @classmethod
+    def of(cls, phi: np.ndarray) -> Self:
+        """From any finite float64 or complex128 matrix."""
+        peaks = np.abs(phi).max(axis=0)
+        empty = peaks == 0
+        atoms = phi / (peaks + empty)
+        lengths = np.linalg.norm(atoms, axis=0)
+        atoms /= lengths + empty
+        norms = peaks * lengths
+
+        even = not empty.all() and norms.max() <= _UNEVEN_NORMS * norms[~empty].min()
+        weights = (norms / norms.max()) ** 2 if even else 1.0 * ~empty
+        columns = _planes(atoms.T @ atoms.conj(), np.float64)
+        gram = _gram(columns.reshape(len(columns), -1), 0, columns.shape[-1], weights)
+        return cls(gram, norms + empty, _analysis(atoms, np.float64))
+
+    @classmethod
+    def of_delay_grid(cls, phi: np.ndarray) -> Self:
+        """From unit-norm complex columns at evenly spaced delays, whose Gram matrix is Toeplitz.
+
+        It works in single precision, which is that of the pilots.
+        """
+        count = phi.shape[1]
+        first = phi.conj().T @ phi[:, 0]
+        lags = np.concatenate([first[:0:-1].conj(), first, np.zeros(LANES)])
+        gram = _gram(_planes(lags, np.float32), count - 1, -1, np.ones(count))
+        return cls(gram, np.ones(count, np.float32), _analysis(phi, np.float32))
+
+    @property
+    def parts(self) -> int:
+        return len(self.gram.planes)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.analysis) // self.parts, len(self.norms)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.analysis, 1j if self.parts == 2 else 1.0)
+
+    def correlate(self, measurements: np.ndarray) -> np.ndarray:
+        """Phi^H y for each y in contiguous (problem, slot, M), as planes (problem, slot, part, width)."""
+        rows = measurements.view(self.analysis.dtype).reshape(-1, len(self.analysis))
+        return (rows @ self.analysis).reshape(*measurements.shape[:2], self.parts, len(self.gram.weights))
+
+
+def _planes(values: np.ndarray, dtype: type) -> np.ndarray:
+    """(..., N) as real (part, ..., width)."""
+    parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+    count = values.shape[-1]
+    planes: np.ndarray = np.zeros((len(parts), *values.shape[:-1], count + -count % LANES), dtype)
+    for plane, part in zip(planes, parts, strict=True):
+        plane[..., :count] = part
+    return planes
+
+
+def _gram(planes: np.ndarray, origin: int, step: int, weights: np.ndarray) -> Gram:
+    return Gram(
+        planes, origin, step, _planes(weights, planes.dtype.type)[0], float(np.finfo(planes.dtype).eps)
+    )
+
+
+def _analysis(atoms: np.ndarray, dtype: type) -> np.ndarray:
+    rows = atoms.conj()
+    if np.iscomplexobj(atoms):  # one row for each measurement's real part, and one for its imaginary part
+        rows = np.stack([rows, 1j * rows], axis=1).reshape(-1, atoms.shape[1])
+    return np.concatenate(_planes(rows, dtype), axis=1)

@@ -1,0 +1,210 @@
+"""Least squares on a set of atoms that grows and shrinks: the linear algebra that all the solvers share.
+
+A fit keeps the inverse W of the Cholesky factor of its atoms' Gram matrix, so that Q = Phi_S W^H is an
+orthonormal basis of their span. Adding an atom, dropping one and solving each cost O(size^2).
+A `target` is one slot's Phi^H y, as planes (part, width).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdmsim import simd
+from ofdmsim.estimators.solvers.dictionary import LANES, Gram
+from ofdmsim.estimators.solvers.routine import routine
+
+NONE = -1  # no atom
+PROGRESS = 1 + 1e-14  # explained energy has grown, by more than rounding, once it passes this factor
+
+
+class Fit(NamedTuple):
+    """A set of atoms, with all the room that the kernels work in."""
+
+    gram: Gram
+    size: np.ndarray  # (1,)
+    atoms: np.ndarray  # (capacity,), of which the first `size` count
+    factor: np.ndarray  # W: complex (capacity, capacity), lower triangular
+    gains: np.ndarray  # complex (capacity,), as left by `solve`
+    scratch: np.ndarray  # complex (capacity,)
+    correlations: np.ndarray  # planes, as left by `correlate`
+    scores: np.ndarray  # (width,), for `best_atom` to search
+    lanes: np.ndarray  # (LANES,)
+
+
+def new_fit(gram: Gram, capacity: int) -> Fit:
+    """An empty fit with room for `capacity` atoms."""
+    room = capacity + 1  # `add` tries an atom in the next row
+    return Fit(
+        gram,
+        size=np.zeros(1, np.int64),
+        atoms=np.zeros(room, np.int64),
+        factor=np.zeros((room, room), complex),
+        gains=np.zeros(room, complex),
+        scratch=np.zeros(room, complex),
+        correlations=np.zeros((len(gram.planes), len(gram.weights)), gram.planes.dtype),
+        scores=np.zeros_like(gram.weights),
+        lanes=np.zeros(LANES, gram.planes.dtype),
+    )
+
+
+@routine
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@routine
+def entry(planes: np.ndarray, index: int) -> complex:
+    at = np.uintp(index)
+    return complex(np.float64(planes[0, at]), np.float64(planes[1, at]) if len(planes) == 2 else 0.0)
+
+
+@routine
+def add(fit: Fit, atom: int) -> bool:
+    """Take `atom` in, unless it is `NONE` or lies in the span of the others."""
+    if atom == NONE:
+        return False
+    size, factor, overlaps = fit.size[0], fit.factor, fit.scratch
+    column = fit.gram.origin + atom * fit.gram.step
+    remainder = entry(fit.gram.planes, column + atom).real  # the atom's energy outside the span
+    for row in range(size):
+        overlaps[row] = entry(fit.gram.planes, column + fit.atoms[row])
+        along = 0j
+        for place in range(row + 1):
+            along += factor[row, place] * overlaps[place]
+        remainder -= power(along)
+        factor[size, row] = 0
+        for place in range(row + 1):
+            factor[size, place] -= along.conjugate() * factor[row, place]
+    if remainder <= fit.gram.epsilon ** (2 / 3):
+        return False
+    factor[size, size] = 1
+    scale = 1 / math.sqrt(remainder)
+    for place in range(size + 1):
+        factor[size, place] *= scale
+    fit.atoms[size] = atom
+    fit.size[0] = size + 1
+    return True
+
+
+@routine
+def drop(fit: Fit, place: int) -> None:
+    """Let the atom at `place` go. Givens rotations gather its part of the basis in one row, which is cut."""
+    size, factor, gathered = fit.size[0], fit.factor, fit.scratch
+    for column in range(size):
+        gathered[column] = factor[place, column] if column <= place else 0j
+    for row in range(place + 1, size):
+        scale = 1 / math.sqrt(power(gathered[place]) + power(factor[row, place]))
+        cosine, sine = gathered[place] * scale, factor[row, place] * scale
+        for column in range(row + 1):
+            upper, lower = gathered[column], factor[row, column]
+            gathered[column] = cosine.conjugate() * upper + sine.conjugate() * lower
+            if column != place:
+                factor[row - 1, column if column < place else column - 1] = cosine * lower - sine * upper
+        fit.atoms[row - 1] = fit.atoms[row]
+    fit.size[0] = size - 1
+
+
+@routine
+def start(fit: Fit, support: np.ndarray) -> None:
+    """Begin again with the atoms in `support`, which may be padded with `NONE`."""
+    fit.size[0] = 0
+    for index in range(len(support)):
+        add(fit, support[index])
+
+
+@routine
+def find(atoms: np.ndarray, atom: int) -> int:
+    """Where `atom` stands in `atoms`, or `NONE`."""
+    for place in range(len(atoms)):
+        if atoms[place] == atom:
+            return place
+    return NONE
+
+
+@routine
+def coordinate(fit: Fit, row: int, target: np.ndarray) -> complex:
+    """q^H y for the basis vector q that atom number `row` brought."""
+    along = 0j
+    for place in range(row + 1):
+        along += fit.factor[row, place] * entry(target, fit.atoms[place])
+    return along
+
+
+@routine
+def solve(fit: Fit, target: np.ndarray) -> float:
+    """Set `gains` to pinv(Phi_S) y, and return the energy of y that they explain."""
+    explained = 0.0
+    for row in range(fit.size[0]):
+        along = coordinate(fit, row, target)
+        explained += power(along)
+        fit.gains[row] = 0
+        for place in range(row + 1):
+            fit.gains[place] += fit.factor[row, place].conjugate() * along
+    return explained
+
+
+@routine
+def worth(fit: Fit, place: int) -> float:
+    """After `solve`: how much the residual's energy would rise without the atom at `place`."""
+    spread = 0.0
+    for row in range(place, fit.size[0]):
+        spread += power(fit.factor[row, place])
+    return power(fit.gains[place]) / spread
+
+
+@routine
+def correlate(fit: Fit, target: np.ndarray) -> None:
+    """Set `correlations` to Phi^H (y - Phi_S gains), and `scores` to their weighted powers."""
+    gram, real = fit.gram, fit.scores.dtype.type
+    width, imaginary_plane = len(fit.scores), gram.planes.shape[1]
+    for first in range(0, width, LANES):
+        x = simd.load(target, first, LANES)
+        if len(target) == 1:
+            for place in range(fit.size[0]):
+                column = simd.load(gram.planes, gram.origin + fit.atoms[place] * gram.step + first, LANES)
+                x = x - column * simd.splat(real(fit.gains[place].real), LANES)
+            powers = x * x
+        else:
+            y = simd.load(target, width + first, LANES)
+            for place in range(fit.size[0]):
+                at = gram.origin + fit.atoms[place] * gram.step + first
+                column_x = simd.load(gram.planes, at, LANES)
+                column_y = simd.load(gram.planes, imaginary_plane + at, LANES)
+                gain_x = simd.splat(real(fit.gains[place].real), LANES)
+                gain_y = simd.splat(real(fit.gains[place].imag), LANES)
+                x = x - (column_x * gain_x - column_y * gain_y)
+                y = y - (column_x * gain_y + column_y * gain_x)
+            simd.store(fit.correlations, width + first, y)
+            powers = x * x + y * y
+        simd.store(fit.correlations, first, x)
+        simd.store(fit.scores, first, powers * simd.load(gram.weights, first, LANES))
+
+
+@routine
+def best_atom(fit: Fit) -> int:
+    """The atom with the highest score, or `NONE` if rounding is all that is left to explain."""
+    highest = simd.load(fit.scores, 0, LANES)
+    for first in range(LANES, len(fit.scores), LANES):
+        highest = simd.maximum(highest, simd.load(fit.scores, first, LANES))
+    simd.store(fit.lanes, 0, highest)
+    best_lane, best_score = 0, fit.lanes[0]
+    for lane in range(LANES):
+        if fit.lanes[lane] > best_score:
+            best_lane, best_score = lane, fit.lanes[lane]
+    if best_score > (1000 * fit.gram.epsilon) ** 2:
+        for atom in range(best_lane, len(fit.scores), LANES):
+            if fit.scores[atom] == best_score:
+                return atom
+    return NONE
+
+
+@routine
+def write(fit: Fit, taps: np.ndarray) -> None:
+    """Set one slot's taps, (N, part), to the gains."""
+    for index in range(taps.size):
+        taps.flat[index] = 0
+    for place in range(fit.size[0]):
+        taps[fit.atoms[place], 0] = fit.gains[place].real
+        if taps.shape[1] == 2:
+            taps[fit.atoms[place], 1] = fit.gains[place].imag

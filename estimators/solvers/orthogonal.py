@@ -1,0 +1,96 @@
+"""Orthogonal matching pursuit: slot by slot (OMP), and for all slots together (A-SOMP)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammainccinv
+
+from ofdmsim.errors import UserError
+from ofdmsim.estimators.solvers.common import detect_common_taps
+from ofdmsim.estimators.solvers.fit import Fit, add, best_atom, correlate, new_fit, solve, start, write
+from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
+from ofdmsim.jit import kernel
+
+_FALSE_ALARMS = 0.1  # the chance that A-SOMP takes one more tap from noise alone
+
+
+def omp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
+    """In each slot alone, add the tap that correlates best with the residual, `sparsity` times.
+
+    Takes Y (..., M, slots) and Phi (..., M, N); returns H (..., N, slots).
+
+    >>> omp([3, 1, -4], np.eye(3), 2)
+    array([ 3.,  0., -4.])
+    """
+
+    def run(problems: Problems) -> None:
+        empty = np.zeros((len(problems.targets), 0), np.int64)
+        _grow(
+            new_fit(problems.dictionary.gram, sparsity), problems.targets, empty, int(sparsity), problems.taps
+        )
+
+    return solve_all(run, Y, Phi, sparsity, slot_by_slot=True)
+
+
+def a_somp(
+    Y: ArrayLike,
+    Phi: Matrix,
+    sparsity: int | None = None,
+    *,
+    prior_support: Iterable[int] = (),
+    noise_variance: ArrayLike | None = None,
+) -> np.ndarray:
+    """Adaptive simultaneous OMP: one set of taps for all slots, chosen by SMP's rule.
+
+    Takes Y (..., M, slots) and Phi (..., M, N); returns H (..., N, slots).
+
+    Args:
+        sparsity: the number of taps. Without it, taps are added until the next one explains no more than
+            noise would, up to M / 2 of them.
+        prior_support: columns of Phi to start from. They count towards `sparsity`.
+        noise_variance: per measurement, for that stop. Without it, the residual stands in for the noise.
+    """
+    prior = np.array(list(prior_support))
+
+    def run(problems: Problems) -> None:
+        rows, columns = problems.dictionary.shape
+        most = min(max(rows // 2, 1), columns) if sparsity is None else int(sparsity)
+        atoms = _checked_prior(prior, columns, rows if sparsity is None else most)
+        # Noise alone gives each atom a gamma-distributed energy; the best atom seldom passes this many variances.
+        half_parts = problems.dictionary.parts / 2
+        gate = gammainccinv(half_parts * problems.targets.shape[1], _FALSE_ALARMS / columns) / half_parts
+        most = max(most, len(atoms))
+        common, _ = detect_common_taps(problems, most, atoms, float(gate) if sparsity is None else 0.0)
+        _grow(new_fit(problems.dictionary.gram, most), problems.targets, common, 0, problems.taps)
+
+    return solve_all(run, Y, Phi, 1 if sparsity is None else sparsity, noise_variance)
+
+
+def _checked_prior(prior: np.ndarray, columns: int, most: int) -> np.ndarray:
+    if prior.size and (prior.dtype.kind not in "iu" or prior.min() < 0 or prior.max() >= columns):
+        raise UserError(
+            f"expected prior_support to hold indices from 0 to {columns - 1}, got {prior.tolist()}"
+        )
+    atoms = np.unique(prior).astype(np.int64)
+    if len(atoms) > most:
+        raise UserError(f"expected at most {most} taps in prior_support, got {len(atoms)}")
+    return atoms
+
+
+@kernel
+def _grow(fit: Fit, targets: np.ndarray, supports: np.ndarray, steps: int, taps: np.ndarray) -> None:
+    """Fit each slot by least squares on its problem's support, after `steps` steps of OMP."""
+    for problem in range(len(targets)):
+        start(fit, supports[problem])
+        common = fit.size[0]
+        for slot in range(targets.shape[1]):
+            target = targets[problem, slot]
+            fit.size[0] = common
+            solve(fit, target)
+            for _ in range(steps):
+                correlate(fit, target)
+                if not add(fit, best_atom(fit)):
+                    break
+                solve(fit, target)
+            write(fit, taps[problem, slot])

@@ -1,0 +1,75 @@
+"""Structured matching pursuit: Algorithm 1 of Zhu, Dai, Gui, Dai, Wang and Adachi, as printed."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdmsim.estimators.solvers.common import detect_common_taps
+from ofdmsim.estimators.solvers.fit import (
+    PROGRESS,
+    Fit,
+    add,
+    best_atom,
+    correlate,
+    drop,
+    new_fit,
+    power,
+    solve,
+    start,
+    worth,
+    write,
+)
+from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
+from ofdmsim.estimators.solvers.routine import routine
+from ofdmsim.jit import kernel
+
+
+def smp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
+    """Detect the taps that all slots share, then let each slot swap taps while its residual falls.
+
+    Takes Y (..., M, slots) and Phi (..., M, N); returns H (..., N, slots) with `sparsity` taps in a slot.
+
+    >>> smp([[3, 2], [0, 1], [4, 0]], np.eye(3), 2)
+    array([[3., 2.],
+           [0., 1.],
+           [4., 0.]])
+    """
+
+    def run(problems: Problems) -> None:
+        common, _ = detect_common_taps(problems, sparsity)  # steps 1 to 6
+        _track(new_fit(problems.dictionary.gram, sparsity + 1), problems.targets, common, problems.taps)
+
+    return solve_all(run, Y, Phi, sparsity)
+
+
+@kernel
+def _track(fit: Fit, targets: np.ndarray, common: np.ndarray, taps: np.ndarray) -> None:
+    sparsity = common.shape[1]
+    for problem in range(len(targets)):
+        for slot in range(targets.shape[1]):
+            target = targets[problem, slot]
+            start(fit, common[problem])  # step 8
+            falling = True
+            while True:
+                explained = solve(fit, target)  # step 14: the residual falls as this grows
+                if not falling:
+                    break
+                correlate(fit, target)
+                falling = add(fit, best_atom(fit))  # step 11
+                if fit.size[0] > sparsity:
+                    widened = solve(fit, target)  # step 12
+                    weakest = _smallest_gain(fit)  # step 13
+                    falling = (
+                        weakest != sparsity and widened - worth(fit, weakest) > explained * PROGRESS
+                    )  # step 9
+                    drop(fit, weakest if falling else sparsity)  # or, step 16, go back to the last set
+            write(fit, taps[problem, slot])
+
+
+@routine
+def _smallest_gain(fit: Fit) -> int:
+    weakest, least = 0, np.inf
+    for place in range(fit.size[0]):
+        strength = power(fit.gains[place]) / fit.gram.weights[fit.atoms[place]]
+        if strength <= least:
+            weakest, least = place, strength
+    return weakest
