@@ -1,0 +1,16 @@
+"""Recordings of real LTE cells: find them, try estimators on them and decode their data. `export` makes one."""
+
+from typing import TYPE_CHECKING
+
+from ofdmsim.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from ofdmsim.capture.cell import Cell
+    from ofdmsim.capture.downlink import export
+    from ofdmsim.capture.survey import find_cells
+
+__all__ = ["Cell", "export", "find_cells"]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__, {"cell": ["Cell"], "downlink": ["export"], "survey": ["find_cells"]}
+)

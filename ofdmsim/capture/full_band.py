@@ -6,10 +6,15 @@ import numpy as np
 
 from ofdmsim.capture import tracking
 from ofdmsim.capture.lock import Lock, Subframes, band_hz, demodulate
-from ofdmsim.capture.paths import measure_paths, noise_variance
+from ofdmsim.capture.paths import measure_paths
 from ofdmsim.capture.scan import Found
+from ofdmsim.capture.sounding import noise_variance, responses
 from ofdmsim.capture.span import Span
+from ofdmsim.estimators.observation import Observation
+from ofdmsim.phy.modulation import qam
 from ofdmsim.phy.numerology import BANDWIDTHS, Numerology
+from ofdmsim.phy.pilots import crs
+from ofdmsim.receiver import Receiver
 
 _FIRST_LOOK_EARLY_S = 1.5e-6
 _GUARD_S = 0.3e-6  # the receiver's filters spread each path about this far
@@ -24,9 +29,16 @@ class FullBand:
     """
 
     subframes: Subframes
+    ports: int
     noise_variance: float
     delays_s: np.ndarray
     powers: np.ndarray
+
+    def observe(self, rows: np.ndarray) -> list[Observation]:
+        """These rows as the simulator's receiver shows them to an estimator, for each port."""
+        subframes = self.subframes
+        receiver = Receiver(crs(subframes.numerology, subframes.lock.cell_id, self.ports), qam(2))
+        return receiver.observe(subframes.grid[rows, None], subframes.numbers[rows], self.noise_variance)
 
 
 def widest_numerology(found: Found, sample_rate_hz: float) -> Numerology:
@@ -49,14 +61,14 @@ def demodulate_full_band(span: Span, found: Found) -> FullBand:
 
     lock = tracking.follow_clock(under(found.lock, _FIRST_LOOK_EARLY_S))
     subframes = under(lock, _FIRST_LOOK_EARLY_S)
-    delays_s, powers = measure_paths(subframes, found.broadcast.ports)
+    delays_s, powers = measure_paths(responses(subframes, found.broadcast.ports), numerology)
     if len(delays_s):
         # The search timed the cell by its strongest path, and others may arrive before that one.
         lock, delays_s = lock.delayed(delays_s[0]), delays_s - delays_s[0]
         subframes = under(lock, _best_early_s(delays_s, powers, numerology))
-    power = powers.sum() if len(powers) else noise_variance(subframes)
+    power = powers.sum() if len(powers) else found.power * numerology.fft_size / Numerology(1.4).fft_size
     subframes = replace(subframes, grid=subframes.grid / np.float32(np.sqrt(power)))
-    return FullBand(subframes, noise_variance(subframes), delays_s, powers / power)
+    return FullBand(subframes, found.broadcast.ports, noise_variance(subframes), delays_s, powers / power)
 
 
 def _best_early_s(delays_s: np.ndarray, powers: np.ndarray, numerology: Numerology) -> float:

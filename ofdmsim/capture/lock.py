@@ -59,6 +59,11 @@ class Subframes:
         """The rows that open a frame, and so hold the PBCH."""
         return np.flatnonzero(self.numbers % SUBFRAMES_PER_FRAME == 0)
 
+    def central(self) -> "Subframes":
+        """The six resource blocks in the middle, which look the same in a cell of any bandwidth."""
+        middle, numerology = self.numerology.subcarriers // 2, Numerology(1.4, self.lock.cyclic_prefix)
+        return replace(self, numerology=numerology, grid=self.grid[..., middle - 36 : middle + 36].copy())
+
     def pilots(self, port: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Received / sent (time, pilot), the times (time,), and the two combs' frequencies (2, pilot).
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ofdmsim.capture.lock import Subframes
-from ofdmsim.capture.smoothing import across_time
+from ofdmsim.capture.sounding import Responses
 from ofdmsim.estimators.layout import steering
-from ofdmsim.phy.numerology import SPACING_HZ
+from ofdmsim.phy.numerology import SPACING_HZ, Numerology
 
 # Delays are sought in this range around the strongest path. The CRS nearly repeats every 22.2 us: only the gap at
 # DC tells an early path from a late one, by a quarter of its power. A close call goes to the late one.
@@ -20,17 +19,25 @@ _LEAST_GAP = 0.6  # / bandwidth; closer paths would cancel each other with huge 
 _REFINEMENTS = 3
 
 
-def measure_paths(subframes: Subframes, ports: int) -> tuple[np.ndarray, np.ndarray]:
+def delay_spectrum(responses: Responses) -> tuple[np.ndarray, np.ndarray]:
+    """Delays in seconds, and the mean power at each, under a taper that keeps sidelobes 50 dB down."""
+    frequencies_hz = responses.frequencies_hz
+    grid_s = np.arange(_EARLIEST_S / 2, _LATEST_S, 1 / (8 * np.ptp(frequencies_hz)))
+    taper = np.kaiser(len(frequencies_hz), 6.5)
+    return grid_s, _power(_principal(responses) * (taper / taper.sum()) @ steering(frequencies_hz, -grid_s))
+
+
+def measure_paths(responses: Responses, numerology: Numerology) -> tuple[np.ndarray, np.ndarray]:
     """Delays in seconds from the lock's timing, ascending, and their mean powers. Empty if all is noise.
 
     Paths are taken strongest first. Each is fitted and subtracted, sidelobes and all, before the next is sought.
     """
-    snapshots, frequencies_hz, noise = _snapshots(subframes, ports)
-    resolution_s = 1 / (subframes.numerology.subcarriers * SPACING_HZ)
+    snapshots, frequencies_hz = _principal(responses), responses.frequencies_hz
+    resolution_s = 1 / (numerology.subcarriers * SPACING_HZ)
     grid_s = np.arange(_EARLIEST_S, _LATEST_S, resolution_s / _OVERSAMPLING)
     matched = (steering(frequencies_hz, grid_s).conj() / len(frequencies_hz)).astype(np.complex64)
     delays_s, powers, residual = np.empty(0), np.empty(0), snapshots
-    floor = _ABOVE_NOISE * noise / len(frequencies_hz)
+    floor = _ABOVE_NOISE * responses.noise_variance / len(frequencies_hz)
     while len(delays_s) < min(_MOST_PATHS, len(frequencies_hz) // 3):
         spectrum = _power(residual.astype(np.complex64) @ matched)
         spectrum *= (spectrum >= np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))
@@ -67,33 +74,9 @@ def _merge(
     return merged_delays_s, powers
 
 
-def _snapshots(subframes: Subframes, ports: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Responses on both combs at once (snapshot, frequency), the frequencies, and the noise in each value.
-
-    The noise is what the same filter lets through of the pilots with every other slot negated, which moves the
-    channel out of its band. Unlike a formula for white noise, that allows for other cells' CRS.
-    """
-    responses, leaks = [], []
-    for port in range(min(ports, 2)):
-        values, times_s, combs = subframes.pilots(port)
-        signs = (-1.0) ** (np.arange(len(values)) // 2)[:, None]
-        targets_s = times_s.reshape(-1, 4).mean(axis=1)
-        response, leak = across_time(np.stack([values, signs * values]), times_s, targets_s)
-        responses.append(response[:, np.argsort(combs.ravel())])
-        leaks.append(leak)
-    noise = min(float(np.mean(np.abs(leaks) ** 2)), noise_variance(subframes))
-    return _principal(np.concatenate(responses)), np.sort(combs.ravel()), noise
-
-
-def noise_variance(subframes: Subframes) -> float:
-    """Noise and interference on port 0's pilots: the median over delay and Doppler, where paths fill little."""
-    values = subframes.pilots(0)[0][0::2]
-    window = np.outer(*(np.hanning(size + 2)[1:-1] for size in values.shape))
-    return float(np.median(np.abs(np.fft.fft2(values * window)) ** 2) / np.sum(window**2) / np.log(2))
-
-
-def _principal(snapshots: np.ndarray) -> np.ndarray:
+def _principal(responses: Responses) -> np.ndarray:
     """Fewer snapshots with nearly the same covariance, scaled so that powers are sums over them."""
+    snapshots = responses.gains.reshape(-1, len(responses.frequencies_hz))
     strengths, mixtures = np.linalg.eigh(snapshots @ snapshots.conj().T)
     kept = np.cumsum(strengths) >= 1e-5 * strengths.sum()
     return mixtures[:, kept].conj().T @ snapshots / np.sqrt(len(snapshots))

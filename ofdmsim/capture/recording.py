@@ -19,6 +19,7 @@ _ALIASES = {f"{name}_le": name for name in FORMATS} | {
     "cs8": "ci8",
     "sc8": "ci8",
 }
+LEAST_DURATION_S = 1e-3
 _LEAST_RATE_HZ = 1.9195e6  # a rate that was corrected for the clock may lie just under 1.92e6
 _GREATEST_RATE_HZ = 1e9
 
@@ -73,7 +74,7 @@ def open_recording(path: Path, sample_format: str | None, sample_rate_hz: float 
     if not _LEAST_RATE_HZ <= rate <= _GREATEST_RATE_HZ:
         hint = f"; for {rate:g} Msample/s write {rate:g}e6" if 1.92 <= rate <= 1000 else ""
         raise UserError(f"expected a sample rate from 1.92e6 to 1e9 samples a second, got {rate:g}{hint}")
-    if recording.duration_s < 1e-3:
+    if recording.duration_s < LEAST_DURATION_S:
         raise UserError(
             f"{path} is too short: its {recording.samples} samples last {recording.duration_s * 1e3:.3g} ms, "
             "and a cell is sure to show only in 11 ms"

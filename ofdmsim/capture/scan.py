@@ -16,7 +16,7 @@ from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME, Numerology
 from ofdmsim.phy.pilots import crs
 
 _PASSES = 4
-_CANDIDATES_PER_PASS = 12
+_CANDIDATES_PER_PASS = 16
 _EARLY_S = 1.5e-6
 _LEAST_CRS_EVIDENCE = 12.0
 # Noise agrees this well with one given word once in 3e13 tries, and there are 2e8 words, ports and quarters.
@@ -29,7 +29,7 @@ class Found:
     """A cell whose MIB was decoded.
 
     Attributes:
-        lock: timed by the strongest path.
+        lock: timed by the strongest path, with subframe 0 at the first frame that starts in the samples.
         broadcast: that of the frame at the lock's subframe 0.
         heard: the subframes whose PBCH was seen to carry it.
         power: of the CRS per resource element, averaged over the ports.
@@ -75,12 +75,15 @@ def _track(signal: Signal, lock: Lock, duration_s: float) -> Subframes | None:
     for step in range(2):
         if not len(lock.whole_subframes(duration_s)):
             return None
-        lock, evidence = tracking.centre(under(lock))
+        lock, _, evidence = tracking.centre(under(lock))
         if evidence < _LEAST_CRS_EVIDENCE:
             return None
         if step == 0 and len(lock.whole_subframes(duration_s)):
             lock = tracking.follow_clock(under(lock))
-    return under(lock) if len(lock.whole_subframes(duration_s)) else None
+    if not len(numbers := lock.whole_subframes(duration_s)):
+        return None
+    first_frame = numbers[0] + -numbers[0] % SUBFRAMES_PER_FRAME
+    return under(replace(lock, frame_start_s=lock.start_s(first_frame)))
 
 
 def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | None:
@@ -105,13 +108,10 @@ def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | N
         if max(scores, default=0) >= _LEAST_AGREEMENT:
             best = readings[int(np.argmax(scores))]
             by_frame = np.array([agreement(best, range(frame, frame + 1)) for frame in range(len(rows))])
-            numbers = subframes.numbers[rows]
-            return Found(
-                subframes.lock,
-                best.after(-numbers[0] // SUBFRAMES_PER_FRAME),
-                numbers[by_frame >= min(_FRAME_AGREEMENT, by_frame.max())],
-                float(np.mean(np.abs(channels[: best.ports]) ** 2)),
-            )
+            heard = subframes.numbers[rows][by_frame >= min(_FRAME_AGREEMENT, by_frame.max())]
+            # Both fall short: smoothing shrinks a weak channel, and one path is only part of a rich one.
+            power = max(np.mean(np.abs(channels[: best.ports]) ** 2), tracking.centre(subframes)[1])
+            return Found(subframes.lock, best, heard, float(power))
     return None
 
 

@@ -20,9 +20,9 @@ _PSS_START = 960 - _FFT  # from the start of its subframe, with either prefix
 _OFFSETS_HZ = 5e3 * np.arange(-22, 23)
 _GREATEST_CLOCK_ERROR = 160e-6  # 100 kHz at 625 MHz
 _BLOCK = 4 * 384  # of the fast correlation; its bins lie 1.25 kHz apart, so each offset is a whole shift
-_PEAKS_PER_SECTOR = 10
+_PEAKS_PER_SECTOR = 20
 _GROUPS_PER_PEAK = 2
-_LEAST_SCORE = 9.0
+_LEAST_SCORE = 8.0
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ def find_candidates(samples: np.ndarray) -> list[Lock]:
 def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
     """Add up the PSS correlator's power over all half frames, for each carrier offset and clock error."""
     hop = _BLOCK - _FFT
-    padded = np.pad(_level(samples), (0, _BLOCK))
-    spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::hop])
+    padded = np.pad(samples.astype(np.complex64), (0, _BLOCK + _FFT))
+    spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[: len(samples) : hop])
+    weights = 1 / _energy(padded)[: len(spectra) * hop]
     repeats = -(-len(samples) // _HALF_FRAME)
     reach = int(_GREATEST_CLOCK_ERROR * (repeats - 1) * _HALF_FRAME / 2)
     slips = np.arange(-reach, reach + 1) * 2 / max(repeats - 1, 1)  # samples gained in each half frame
@@ -65,7 +66,7 @@ def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
         for row, offset_hz in enumerate(_OFFSETS_HZ):
             shifted = np.roll(matched, round(offset_hz / RATE_HZ * _BLOCK))
             correlation = fft.ifft(spectra * shifted, overwrite_x=True)
-            power[reach : reach + len(spectra) * hop] = np.square(np.abs(correlation[:, :hop])).ravel()
+            power[reach : reach + len(spectra) * hop] = np.abs(correlation[:, :hop]).ravel() ** 2 * weights
             _fold(power, starts, totals[row], best_slip[row])
         for _ in range(_PEAKS_PER_SECTOR):
             row, place = divmod(int(totals.argmax()), _HALF_FRAME)
@@ -74,12 +75,11 @@ def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
             totals[max(row - 2, 0) : row + 3, np.arange(place - 6, place + 7) % _HALF_FRAME] = 0
 
 
-def _level(samples: np.ndarray) -> np.ndarray:
-    """Turn down whatever is louder than usual, so that a burst does not outweigh the other half frames."""
-    blocks = np.pad(samples, (0, -len(samples) % _FFT)).reshape(-1, _FFT)
-    power = np.mean(np.abs(blocks) ** 2, axis=1, keepdims=True)
-    usual = max(np.quantile(power, 0.9), np.finfo(np.float32).tiny)
-    return (blocks / np.sqrt(np.maximum(power, usual))).ravel()[: len(samples)].astype(np.complex64)
+def _energy(samples: np.ndarray) -> np.ndarray:
+    """The energy under the correlator at each place. Dividing by it keeps bursts and busy symbols from winning."""
+    running = np.cumsum(np.abs(samples) ** 2, dtype=float)
+    energy = running[_FFT:] - running[:-_FFT]
+    return (energy + 0.1 * energy.mean() + np.finfo(np.float32).tiny).astype(np.float32)
 
 
 @kernel
@@ -131,11 +131,15 @@ def _read_sss(samples: np.ndarray, peak: _Peak) -> Iterator[tuple[float, Lock]]:
 
 
 def _spectra(samples: np.ndarray, places: np.ndarray, offset_hz: float) -> np.ndarray:
-    """The 62 central subcarriers of the symbols at `places`, from windows that open 2 samples early."""
+    """The 62 central subcarriers of the symbols at `places`, from windows that open 2 samples early.
+
+    Each is scaled to unit power, for the reason given under `_energy`.
+    """
     starts = np.rint(places).astype(int) - 2
     windows = samples[starts[:, None] + np.arange(_FFT)] * tone(-offset_hz / RATE_HZ, 0, _FFT)
     turns = np.outer(places - starts, _BINS) / _FFT - offset_hz / RATE_HZ * starts[:, None]
-    return fft.fft(windows)[:, _BINS] * np.exp(2j * np.pi * turns)
+    spectra = fft.fft(windows)[:, _BINS] * np.exp(2j * np.pi * turns)
+    return spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + np.finfo(float).tiny)
 
 
 def _keep_near_paths(channel: np.ndarray) -> np.ndarray:

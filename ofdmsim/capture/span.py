@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ofdmsim.capture.recording import Recording
+from ofdmsim.capture.recording import LEAST_DURATION_S, Recording
 from ofdmsim.capture.resample import Signal, resample
 from ofdmsim.capture.search import RATE_HZ
 
-SPAN_S = 0.1
+SPAN_S = 0.08  # two periods of the PBCH
 _CENTRAL_BAND_HZ = 1.34e6  # six resource blocks, at any carrier offset that is searched
+_RMS_RANGE = (1e-30, 1e30)  # what single precision can work with
 _TONE_WIDTH_HZ = 2e3
 _TONE_LEVEL = 20.0  # times the median; fading and a cell's own lines stay below it
 
@@ -46,6 +47,10 @@ class Span:
     @property
     def duration_s(self) -> float:
         return self.count / self.recording.sample_rate_hz
+
+    @property
+    def is_usable(self) -> bool:
+        return _RMS_RANGE[0] < self.rms < _RMS_RANGE[1] and self.duration_s >= LEAST_DURATION_S
 
     @property
     def signal(self) -> Signal:

@@ -16,8 +16,8 @@ _SLIPS_S = 1e-6 * np.linspace(-1.5, 1.5, 151)  # over the whole span
 _CLOCK_BLOCKS = 10
 
 
-def centre(subframes: Subframes) -> tuple[Lock, float]:
-    """The lock moved to the strongest path and the middle of its Doppler spectrum, and the evidence for the cell.
+def centre(subframes: Subframes) -> tuple[Lock, float, float]:
+    """The lock moved to the strongest path and the middle of its Doppler spectrum; that path's power; the evidence.
 
     The evidence is how far the CRS's peak over delay and frequency stands above the rest, in standard deviations.
     """
@@ -33,10 +33,9 @@ def centre(subframes: Subframes) -> tuple[Lock, float]:
 
     path = taps[..., delay] * np.exp(-2j * np.pi * _OFFSETS_HZ[offset] * times_s)
     turn_per_slot = np.angle(np.vdot(path[:, :-2], path[:, 2:])) / (2 * np.pi)
-    lock = subframes.lock.delayed(_DELAYS_S[delay])
-    return replace(
-        lock, cfo_hz=lock.cfo_hz + _OFFSETS_HZ[offset] + turn_per_slot / (SUBFRAME_S / 2)
-    ), evidence
+    cfo_hz = subframes.lock.cfo_hz + _OFFSETS_HZ[offset] + turn_per_slot / (SUBFRAME_S / 2)
+    path_power = float(power.max() - floor) / (length * 2 * subframes.numerology.resource_blocks) ** 2
+    return replace(subframes.lock.delayed(_DELAYS_S[delay]), cfo_hz=cfo_hz), path_power, evidence
 
 
 def follow_clock(subframes: Subframes) -> Lock:

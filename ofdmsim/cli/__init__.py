@@ -14,6 +14,8 @@ _COMMANDS: dict[str, str] = {
     "run": "run:run",
     "plot": "plot:plot",
     "inspect": "inspect:inspect",
+    "capture": "capture:capture",
+    "export": "export:export",
     "init": "init:init",
     "list": "listing:list_names",
 }

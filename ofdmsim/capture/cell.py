@@ -1,0 +1,138 @@
+"""A cell in a recording, and all that can be asked of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ofdmsim.capture import ranking, shared_channel
+from ofdmsim.capture.full_band import FullBand, demodulate_full_band
+from ofdmsim.capture.scan import Found
+from ofdmsim.capture.span import Span
+from ofdmsim.errors import UserError
+from ofdmsim.estimators.observation import Observation
+from ofdmsim.phy.numerology import SUBFRAME_S, SUBFRAMES_PER_FRAME
+from ofdmsim.phy.pbch import FRAME_NUMBERS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cell:
+    """A cell that `find_cells` found. Its methods read the file again, so leave that in place.
+
+    Attributes:
+        n_rb_dl: the cell's bandwidth in resource blocks. The recording may hold fewer.
+        sfn, mib_hex: the number and the 24-bit block of the first frame that starts in the part analysed.
+        frame_start_sample: where in the file that frame starts, by the strongest path.
+        cfo_hz: how far the carrier lies above the middle of the recording.
+        clock_error_ppm: how much too fast the recorder's sample clock runs.
+        power_db: that of its CRS in the central six resource blocks, against the strongest cell's.
+    """
+
+    cell_id: int
+    ports: int
+    n_rb_dl: int
+    cyclic_prefix: str
+    sfn: int
+    mib_hex: str
+    frame_start_sample: int
+    cfo_hz: float
+    clock_error_ppm: float
+    power_db: float
+    _span: Span = field(repr=False)
+    _found: Found = field(repr=False)
+
+    @staticmethod
+    def of(span: Span, found: Found, strongest_power: float) -> "Cell":
+        lock, broadcast = found.lock, found.broadcast
+        return Cell(
+            cell_id=lock.cell_id,
+            ports=broadcast.ports,
+            n_rb_dl=broadcast.resource_blocks,
+            cyclic_prefix=lock.cyclic_prefix,
+            sfn=broadcast.sfn,
+            mib_hex=f"{broadcast.mib:06x}",
+            frame_start_sample=max(span.first + round(lock.frame_start_s * span.recording.sample_rate_hz), 0),
+            cfo_hz=round(float(lock.cfo_hz), 1),
+            clock_error_ppm=round(float(lock.stretch - 1) * 1e6, 2),
+            power_db=round(float(10 * np.log10(found.power / strongest_power)), 1),
+            _span=span,
+            _found=found,
+        )
+
+    @cached_property
+    def _band(self) -> FullBand:
+        return demodulate_full_band(self._span, self._found)
+
+    def observations(self) -> list[Observation]:
+        """What the simulator would hand an estimator, for each port. The batch holds every whole subframe.
+
+        The channel has unit power, and its earliest path has delay 0.
+        """
+        return self._band.observe(np.arange(len(self._band.subframes.numbers)))
+
+    def delay_profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `delays_ns` and `powers_db` of the paths that stand above the noise, as a `Channel` takes them."""
+        return np.round(self._band.delays_s * 1e9, 1), np.round(10 * np.log10(self._band.powers), 2)
+
+    def rank(self, estimators: Any = None) -> "pd.DataFrame":
+        """Each estimator's error on withheld pilots and its PBCH EVM, the best first.
+
+        `estimators` are given as in a scenario. The default is every built-in one but the bounds.
+        """
+        return ranking.rank(self._band, self._found, ranking.parse_estimators(estimators))
+
+    def cfi(self, sfn: int, subframe: int) -> int:
+        """The control format indicator that the PCFICH sends in a subframe: 1, 2 or 3."""
+        return shared_channel.read_cfi(self._reception(sfn, subframe, "lmmse"))
+
+    def decode_pdsch(
+        self,
+        *,
+        sfn: int,
+        subframe: int,
+        resource_blocks: Iterable[int],
+        tbs: int,
+        rv: int = 0,
+        cfi: int | None = None,
+        rnti: int = 0xFFFF,
+        modulation: str = "qpsk",
+        estimator: Any = "lmmse",
+    ) -> bytes | None:
+        """One transport block sent on one port or with transmit diversity, or None if its CRC fails.
+
+        Args:
+            resource_blocks: those allocated, the same in both slots.
+            tbs: the transport block size in bits.
+            rv: the redundancy version.
+            cfi: the control format indicator. By default it is read from the PCFICH.
+            rnti: the default is that of system information.
+            estimator: as in a scenario.
+        """
+        reception = self._reception(sfn, subframe, estimator)
+        return shared_channel.decode(reception, tuple(resource_blocks), tbs, rv, cfi, rnti, modulation)
+
+    def _reception(self, sfn: int, subframe: int, estimator: Any) -> shared_channel.Reception:
+        if sfn not in range(FRAME_NUMBERS) or subframe not in range(SUBFRAMES_PER_FRAME):
+            raise UserError(
+                f"expected an sfn from 0 to 1023 and a subframe from 0 to 9, got {sfn!r} and {subframe!r}"
+            )
+        numbers, cycle = self._band.subframes.numbers, FRAME_NUMBERS * SUBFRAMES_PER_FRAME
+        opening = self.sfn * SUBFRAMES_PER_FRAME + numbers[0]
+        row = int(sfn * SUBFRAMES_PER_FRAME + subframe - opening) % cycle
+        if row >= len(numbers):
+            first, last = (
+                divmod(n % cycle, SUBFRAMES_PER_FRAME) for n in (opening, opening + len(numbers) - 1)
+            )
+            recording = self._span.recording
+            later_s = self._span.first / recording.sample_rate_hz + row * SUBFRAME_S
+            hint = f"; give find_cells start_s={later_s - 0.04:.3f}" if later_s < recording.duration_s else ""
+            raise UserError(
+                f"frame {sfn}, subframe {subframe} is not in the part analysed, which runs from frame {first[0]}, "
+                f"subframe {first[1]} to frame {last[0]}, subframe {last[1]}{hint}"
+            )
+        return shared_channel.Reception.of(self._band, self.n_rb_dl, row, estimator)

@@ -1,0 +1,155 @@
+"""How good an estimator is where there is no true channel: on pilots that it never saw, and on the PBCH."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ofdmsim.capture.full_band import FullBand
+from ofdmsim.capture.scan import Found
+from ofdmsim.capture.smoothing import smooth_channel
+from ofdmsim.errors import UserError
+from ofdmsim.estimator_spec import EstimatorSpec, parse_all
+from ofdmsim.estimators import registry
+from ofdmsim.estimators.observation import Observation
+from ofdmsim.phy import pbch
+from ofdmsim.phy.equalizers import equalize
+from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
+from ofdmsim.receiver import CheckedEstimator
+from ofdmsim.streams import Streams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FOLDS = 6  # one pilot subcarrier in this many is withheld
+_ENOUGH_SUBCARRIERS = 60  # withheld ones, over the folds that are used
+_MOST_BLOCKS = 2400  # resource blocks x subframes, which bounds the work: 24 subframes of 20 MHz
+
+
+def parse_estimators(entries: Any) -> list[EstimatorSpec]:
+    """A scenario's `estimators`, with swept options spelt out; for None, all built-in ones but the bounds."""
+    if entries is None:
+        entries = [name for name in registry.NAMES if name not in registry.BOUNDS]
+    specs = []
+    for spec in parse_all(entries):
+        if spec.is_bound:
+            raise UserError(
+                f"{spec.name} is a bound: it needs the true channel, which a recording does not have"
+            )
+        for variant in spec.variants(set()):
+            swept = [f"{key}={value}" for key, value in variant.columns.items()]
+            specs.append(replace(variant, label=" ".join([variant.label, *swept])))
+    return specs
+
+
+def rank(band: FullBand, found: Found, specs: Sequence[EstimatorSpec]) -> "pd.DataFrame":
+    """A row for each estimator, by ascending error on withheld pilots."""
+    import pandas as pd
+    from scipy.special import stdtrit
+
+    trials, broadcast = list(_trials(band)), _Broadcast.of(band, found)
+    errors, evms = [], []
+    for estimator in map(CheckedEstimator, specs):
+        estimator.notices([obs._layout for trial in trials for obs in trial.shown])
+        # The whole grid is shown last, so that not even a plug-in with a memory has seen a withheld pilot.
+        errors.append(np.concatenate([trial.errors(estimator) for trial in trials]))
+        evms.append(broadcast.evm(estimator))
+    by_subframe = np.array(errors)
+    means, count = by_subframe.mean(axis=1), by_subframe.shape[1]
+    behind = by_subframe / means[:, None] - by_subframe[means.argmin()] / means.min()
+    margins = behind.std(axis=1) * stdtrit(count - 1, 0.975) / np.sqrt(max(count - 1, 1))
+    table = {
+        "estimator": [spec.label for spec in specs],
+        "pilot_error_db": 10 * np.log10(means),
+        "margin_db": 10 * np.log10(1 + margins),
+        "pbch_evm_percent": 100 * np.array(evms),
+    }
+    return pd.DataFrame(table).sort_values("pilot_error_db", kind="stable", ignore_index=True)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Some subframes as each port's estimator is `shown` them, and the pilots that it is asked for."""
+
+    shown: Sequence[Observation]
+    withheld: Sequence[Observation]
+
+    def errors(self, estimator: CheckedEstimator) -> np.ndarray:
+        """Each subframe's mean squared error. It includes the noise on the withheld pilots themselves."""
+        misses = [
+            estimate.grid[..., truth.pilot_symbols, truth.pilot_subcarriers] - truth.pilots
+            for estimate, truth in zip(estimator(self.shown), self.withheld, strict=True)
+        ]
+        return np.mean(np.abs(np.concatenate(misses, axis=-1), dtype=float) ** 2, axis=(1, 2))
+
+
+def _trials(band: FullBand) -> Iterator[_Trial]:
+    """Subframes from all over the span. Each serves one fold, and every estimator gets the same.
+
+    Whole subcarriers are withheld, as many from each comb, so the pilots that are left keep the CRS's form.
+    """
+    blocks, count = band.subframes.numerology.resource_blocks, len(band.subframes.numbers)
+    rows = np.linspace(0, count - 1, min(count, _MOST_BLOCKS // blocks)).round().astype(int)
+    folds = min(-(-_ENOUGH_SUBCARRIERS * _FOLDS // (4 * blocks)), _FOLDS, len(rows))
+    shuffled = np.argsort(Streams(0, range(2)).uniform("withheld pilots", (2 * blocks,)))
+    for fold in range(folds):
+        whole = band.observe(rows[fold::folds])
+        is_withheld = np.zeros(whole[0].shape[-1], bool)
+        for comb, order in enumerate(shuffled):
+            is_withheld[band.subframes.lock.cell_id % 3 + 3 * comb + 6 * order[fold::_FOLDS]] = True
+        masks = [is_withheld[obs.pilot_subcarriers] for obs in whole]
+        received = whole[0].received.copy()
+        for obs, mask in zip(whole, masks, strict=True):
+            received[..., obs.pilot_symbols[mask], obs.pilot_subcarriers[mask]] = 0
+        yield _Trial(
+            [_only(obs, ~mask, received) for obs, mask in zip(whole, masks, strict=True)],
+            [_only(obs, mask, received) for obs, mask in zip(whole, masks, strict=True)],
+        )
+
+
+def _only(obs: Observation, kept: np.ndarray, received: np.ndarray) -> Observation:
+    return replace(
+        obs,
+        pilots=obs.pilots[..., kept],
+        pilot_symbols=obs.pilot_symbols[kept],
+        pilot_subcarriers=obs.pilot_subcarriers[kept],
+        received=received,
+    )
+
+
+@dataclass(frozen=True)
+class _Broadcast:
+    """The subframes that hold the PBCH, where it lies, and the symbols `sent` there (frame, element).
+
+    Attributes:
+        weights: the channel's gain on each symbol, the same for every estimator. Without them, the few symbols
+            in a deep fade would decide the ranking.
+    """
+
+    observations: Sequence[Observation]
+    used: np.ndarray
+    sent: np.ndarray
+    weights: np.ndarray
+
+    @staticmethod
+    def of(band: FullBand, found: Found) -> "_Broadcast":
+        subframes, cell_id = band.subframes, found.lock.cell_id
+        rows, used = found.heard - subframes.numbers[0], pbch.elements(subframes.numerology, cell_id)
+        broadcasts = [found.broadcast.after(number // SUBFRAMES_PER_FRAME) for number in found.heard]
+        sent = np.array([pbch.symbols(each, subframes.numerology, cell_id)[used] for each in broadcasts])
+        central = subframes.central()
+        there = pbch.elements(central.numerology, cell_id)
+        channels = [smooth_channel(central, port)[rows, None] for port in range(band.ports)]
+        gains = equalize(central.grid[rows, None], channels, there[None], 1, band.noise_variance).gain
+        return _Broadcast(band.observe(rows), used, sent, gains[:, 0, there] / gains[:, 0, there].sum())
+
+    def evm(self, estimator: CheckedEstimator) -> float:
+        """The RMS error vector after one real gain, since a cell may send its PBCH at any level."""
+        first, channels = self.observations[0], [estimate.grid for estimate in estimator(self.observations)]
+        equalized = equalize(first.received, channels, self.used[None], 1, first.noise_variance)
+        symbols = equalized.symbols[:, 0, self.used].astype(complex)
+        level = np.vdot(self.weights * self.sent, symbols).real
+        if not level > 0:
+            return np.inf
+        return float(np.sqrt(np.sum(self.weights * np.abs(symbols / level - self.sent) ** 2)))

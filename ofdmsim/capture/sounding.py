@@ -1,0 +1,44 @@
+"""The channel and the noise as the CRS shows them, with no model of the delays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdmsim.capture.lock import Subframes
+from ofdmsim.capture.smoothing import across_time
+
+
+class Responses(NamedTuple):
+    """The `gains` of ports 0 and 1 on both combs at once, (port, subframe, frequency), and the noise in each."""
+
+    gains: np.ndarray
+    frequencies_hz: np.ndarray
+    noise_variance: float
+
+
+def responses(subframes: Subframes, ports: int) -> Responses:
+    """The pilots, smoothed in time.
+
+    The noise is what the same filter lets through of the pilots with every other slot negated, which moves the
+    channel out of its band. Unlike a formula for white noise, that allows for other cells' CRS.
+    """
+    gains, leaks = [], []
+    for port in range(min(ports, 2)):
+        values, times_s, combs = subframes.pilots(port)
+        signs = (-1.0) ** (np.arange(len(values)) // 2)[:, None]
+        targets_s = times_s.reshape(-1, 4).mean(axis=1)
+        stacked = np.stack([values, signs * values, np.ones_like(values)])
+        smoothed, leak, shrinkage = across_time(stacked, times_s, targets_s)
+        gains.append((smoothed / shrinkage)[:, np.argsort(combs.ravel())])
+        leaks.append(leak / shrinkage)
+    noise = min(float(np.mean(np.abs(leaks) ** 2)), noise_variance(subframes))
+    return Responses(np.array(gains), np.sort(combs.ravel()), noise)
+
+
+def noise_variance(subframes: Subframes) -> float:
+    """Noise and interference on port 0's pilots: the median over delay and Doppler, where paths fill little."""
+    values, spectra = subframes.pilots(0)[0], []
+    for comb in range(2):
+        window = np.outer(*(np.hanning(size + 2)[1:-1] for size in values[comb::2].shape))
+        spectra.append(np.abs(np.fft.fft2(values[comb::2] * window)) ** 2 / np.sum(window**2))
+    return float(np.mean(np.median(spectra, axis=(1, 2))) / np.log(2))

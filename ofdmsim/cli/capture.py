@@ -1,0 +1,131 @@
+"""``ofdmsim capture``."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ofdmsim.errors import UserError
+
+if TYPE_CHECKING:
+    from ofdmsim.capture.cell import Cell
+
+_PROFILE, _RANKING, _SUMMARY = "profile.csv", "ranking.csv", "cells.json"
+
+
+def capture(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A SigMF recording, or raw I and Q.")],
+    sample_format: Annotated[
+        str | None, typer.Option("--format", metavar="FORMAT", help="Of a raw file: cf32, ci16, ci8 or cu8.")
+    ] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Of a raw file, as in 19.2e6.")
+    ] = None,
+    estimators: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--estimator", metavar="NAME", help="A built-in name or file.py:name. Repeatable.  [default: all]"
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME; none with --json]"),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object in place of tables.")
+    ] = False,
+    cell_id: Annotated[
+        int | None, typer.Option("--cell", metavar="ID", help="The cell to study.  [default: the strongest]")
+    ] = None,
+    start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Where in the file to analyse 80 ms.")
+    ] = None,
+    no_figures: Annotated[bool, typer.Option("--no-figures", help="Leave out the figures.")] = False,
+) -> None:
+    """Find the LTE cells in a recording, and rank estimators on it."""
+    from ofdmsim.capture.ranking import parse_estimators
+    from ofdmsim.capture.survey import find_cells
+    from ofdmsim.report.capture_tables import show_cells, show_ranking
+
+    if out and out.exists() and not out.is_dir():
+        raise UserError(f"--out takes a folder, but {out} is a file")
+    # What a plug-in prints must not end up in the JSON.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        specs = parse_estimators(list(dict.fromkeys(estimators)) if estimators else None)
+        cells = find_cells(file, format=sample_format, sample_rate_hz=sample_rate, start_s=start)
+        summaries = {cell.cell_id: _summary(cell) for cell in cells}
+        if not as_json:
+            show_cells(list(summaries.values()))
+        cell = _choose(cells, cell_id)
+        name = file.stem if cell is cells[0] else f"{file.stem}_cell{cell.cell_id}"
+        folder = out or (None if as_json else Path("results", name))
+        if folder:
+            _write_channel(cell, folder, file.name, figures=not no_figures)
+        ranking = cell.rank(specs)
+
+    sinr_db = -10 * math.log10(cell._band.noise_variance)
+    rows = [{key: _rounded(value) for key, value in row.items()} for row in ranking.to_dict("records")]
+    summaries[cell.cell_id] |= {"sinr_db": round(sinr_db, 1), "ranking": rows}
+    text = json.dumps({"cells": list(summaries.values())}, indent=2)
+    if folder:
+        from ofdmsim.study.table import to_csv
+
+        (folder / _RANKING).write_text(to_csv(ranking.round(3)), encoding="utf-8")
+        (folder / _SUMMARY).write_text(text + "\n", encoding="utf-8")
+    if as_json:
+        print(text)
+    else:
+        show_ranking(ranking, cell.cell_id, cell._band.subframes.numerology.resource_blocks, sinr_db)
+        print(f"\nResults: {folder}")
+
+
+def _summary(cell: "Cell") -> dict[str, Any]:
+    return {field.name: getattr(cell, field.name) for field in dataclasses.fields(cell) if field.repr}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, 3) if math.isfinite(value) else None
+    return value
+
+
+def _choose(cells: list["Cell"], cell_id: int | None) -> "Cell":
+    for cell in cells:
+        if cell_id in (None, cell.cell_id):
+            return cell
+    raise UserError(
+        f"cell {cell_id} is not among those found: {', '.join(str(cell.cell_id) for cell in cells)}"
+    )
+
+
+def _write_channel(cell: "Cell", folder: Path, source: str, figures: bool) -> None:
+    """The measured profile, and the figures of it and of the channel."""
+    from ofdmsim.capture import paths, sounding
+    from ofdmsim.textfile import log
+
+    folder.mkdir(parents=True, exist_ok=True)
+    delays_ns, powers_db = cell.delay_profile()
+    if len(delays_ns):
+        lines = [f"{delay:g},{power:g}\n" for delay, power in zip(delays_ns, powers_db, strict=True)]
+        (folder / _PROFILE).write_text("".join(["delay_ns,power_db\n", *lines]), encoding="utf-8")
+    else:
+        (folder / _PROFILE).unlink(missing_ok=True)
+        log.warning(f"No path of cell {cell.cell_id} stands above the noise, so there is no {_PROFILE}.")
+    if figures:
+        from ofdmsim.report import canvas, capture_figures
+
+        title, responses = (
+            f"Cell {cell.cell_id} in {source}",
+            sounding.responses(cell._band.subframes, cell.ports),
+        )
+        spectrum = paths.delay_spectrum(responses)
+        canvas.save(
+            capture_figures.delay_profile(*spectrum, delays_ns, powers_db, title), folder / "delay_profile"
+        )
+        channel = capture_figures.channel(responses.gains, responses.frequencies_hz, title)
+        canvas.save(channel, folder / "channel")

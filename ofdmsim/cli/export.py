@@ -1,0 +1,37 @@
+"""``ofdmsim export``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def export(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="STEM", help="Writes STEM.sigmf-meta and STEM.sigmf-data.  [default: NAME]"),
+    ] = None,
+    frames: Annotated[int, typer.Option(metavar="N", help="How many frames of 10 ms.")] = 8,
+    snr_db: Annotated[
+        float | None, typer.Option(metavar="DB", help="The SNR, or inf.  [default: the scenario's highest]")
+    ] = None,
+    transmitted: Annotated[
+        bool, typer.Option("--transmitted", help="Save what is sent, without channel or noise.")
+    ] = False,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Override a key, as in link.cell_id=301. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Save a scenario's waveform as SigMF, with sync signals and PBCH."""
+    from ofdmsim.capture import downlink
+    from ofdmsim.scenario_file import load_scenario
+
+    loaded = load_scenario(scenario, overrides or [])
+    stem = out or Path(Path(scenario).stem)
+    print(f"Wrote {downlink.export(loaded, stem, frames=frames, snr_db=snr_db, transmitted=transmitted)}")
