@@ -66,6 +66,11 @@ def _decode(data: bytes, path: object) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise UserError(f"{path} is not text, or is damaged at byte {error.start}") from None
+    text = data.decode("utf-8", errors="replace")
+    if 2 * text.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", text)):  # most of it is UTF-8 after all
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        log.warning(f"{path}: line {line} has a byte that is not UTF-8, which was read as '\ufffd'")
+        return text
     code_page = _code_page(data)
     text = data.decode(code_page, errors="replace")
     if guessed := re.search(r"\w*[^\x00-\x7f]+\w*", re.sub(r"#.*", "", _MICROSECONDS.sub("", text))):

@@ -11,7 +11,7 @@ _DOUBLE_QUOTES, _SINGLE_QUOTES = "\u201c\u201d\u201e\u00ab\u00bb", "\u2018\u2019
 _COMMENT_OR_STRING = re.compile(
     "|".join(
         [
-            r"#.*",
+            r"#.*|(?m:^```\w*$)",  # the fence around a snippet is as good as a comment
             r'"""(?:\\[\s\S]|[^\\])*?"{3,5}',
             r"'''[\s\S]*?'{3,5}",
             r'"(?:\\.|[^"\\\n])*"',
@@ -75,7 +75,7 @@ def _mend(text: str) -> str:
     strings: list[str] = []
 
     def set_aside(match: re.Match[str]) -> str:
-        if match[0].startswith("#"):
+        if match[0].startswith(("#", "`")):
             return ""
         quote = '"' if match.lastgroup == "double" else "'"
         strings.append(quote + match[match.lastgroup] + quote if match.lastgroup else match[0])

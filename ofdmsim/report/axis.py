@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from ofdmsim.report.panels import levels
 from ofdmsim.report.wording import EXACT_DB, Metric, is_number, value_text
 
+_ENDS = ("_low", "_high")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -34,14 +35,15 @@ class Abscissa:
         places = {value: min(max(value, finite[0] - step), finite[-1] + step) for value in values}
         return cls(key, places, is_named=False)
 
-    def dress(self, axes: Axes) -> None:
+    def dress(self, axes: Axes, room: int) -> None:
+        """`room` is how many letters fit along the axis."""
         first, last = min(self.places.values()), max(self.places.values())
         margin = 0.5 if self.is_named or first == last else 0.04 * (last - first)
         axes.set_xlim(first - margin, last + margin)
         if self.is_named:
             names = [textwrap.fill(value_text(value), 24, max_lines=2) for value in self.places]
             slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-            crowded = max(map(len, names)) * len(names) > 30
+            crowded = max(map(len, names)) * len(names) > room
             axes.set_xticks(list(self.places.values()), names, **(slant if crowded else {}))
             axes.grid(False, axis="x")
             return
@@ -64,15 +66,20 @@ class Abscissa:
 def dress_ordinate(axes: Axes, metric: Metric, table: pd.DataFrame) -> None:
     """Fix the vertical axis to the measured values. An interval may run off its edge, but no point does."""
     values = table[metric.column].to_numpy(float)
-    highs = table.get(f"{metric.column}_high", table[metric.column]).to_numpy(float)
+    lows, highs = (table.get(metric.column + end, table[metric.column]).to_numpy(float) for end in _ENDS)
     if metric.is_rate:
-        shown = np.concatenate([values[values > 0], highs[(values == 0) & (highs > 0)] / 2.5])
+        shown = np.concatenate(
+            [np.fmax(lows, values / 1.6)[values > 0], highs[(values == 0) & (highs > 0)] / 2.5]
+        )
         _dress_rate(axes, *((shown.min(), max(shown.max(), np.nanmax(highs))) if len(shown) else (1e-3, 1.0)))
         return
-    shown = values[np.isfinite(values) & (values >= EXACT_DB)]
+    is_shown = np.isfinite(values) & (values >= EXACT_DB)
+    shown = values[is_shown]
+    if metric.column == "nmse_db":
+        shown = np.r_[np.fmax(lows[is_shown], shown - 2), np.fmin(highs[is_shown], shown + 2)]
     low, high = (shown.min(), shown.max()) if len(shown) else (EXACT_DB, 0.0)
     if metric.column == "nmse_db":
-        margin = max(0.07 * (high - low), 1.0)
+        margin = max(0.06 * (high - low), 0.5)
         axes.set_ylim(low - margin, high + margin)
     else:
         axes.set_ylim(0, 1.07 * high or 1.0)
@@ -80,11 +87,14 @@ def dress_ordinate(axes: Axes, metric: Metric, table: pd.DataFrame) -> None:
 
 
 def _dress_rate(axes: Axes, low: float, high: float) -> None:
-    low, high = low / 1.35, min(high * 1.35, 1.25)
-    is_narrow = high / low < 30
+    margin = max((high / low) ** 0.035, 1.1)
+    low, high = low / margin, min(high * margin, 1.25)
+    low = min(low, high / 2.5)
+    is_narrow = high / low < 100
+    steps = (1, 1.5, 2, 3, 4, 5, 7) if high / low < 12 else (1, 2, 5) if is_narrow else (1,)
     axes.set_yscale("log")
-    axes.set_ylim(min(low, high / 3), high)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=15))
+    axes.set_ylim(low, high)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=15))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(_decimal if is_narrow and low > 1e-3 else _power_of_ten))
     # As one collection: Matplotlib's minor ticks would cost more than the rest of the figure.
@@ -98,6 +108,6 @@ def _decimal(value: float, _: int) -> str:
 
 
 def _power_of_ten(value: float, _: int) -> str:
-    mantissa, exponent = f"{value:.0e}".split("e")
+    mantissa, exponent = f"{value:.1e}".replace(".0e", "e").split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if mantissa == "1" else f"{mantissa}\u00d7{power}"

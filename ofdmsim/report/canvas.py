@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them. Nothing here touches pyplot or needs a display."""
 
+import io
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -58,6 +59,19 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class HouseFigure(Figure):
+    """Keeps its look when a user saves it, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _drawing():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=110)
+        return picture.getvalue()
+
+
 def add_captions(figure: Figure, title: str, notes: list[str]) -> None:
     """The title above the figure, and the notes in small print below it."""
     width = figure.get_figwidth()
@@ -77,16 +91,20 @@ def make_folder(folder: Path) -> Path:
 def save(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf."""
     png, pdf = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf"))
-    with house_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        if (
-            layout := figure.get_layout_engine()
-        ):  # solved once here, instead of in a trial drawing for each file
+    with _drawing():
+        if layout := figure.get_layout_engine():  # solved once here, not in a trial drawing for each file
             layout.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(png, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, metadata={"CreationDate": None})
     return [png, pdf]
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
 @cache

@@ -18,6 +18,7 @@ FLOOR_DB = -45.0  # the foot of every axis of path power
 
 _DATA, _OTHER = "#EFEFEF", "#C4C4C4"
 _PORTS = (INK, VERMILION, SKY, BLUE)
+_CELLS: dict = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _CLOSE_UP = 24  # subcarriers
 _SHORTEST_AXIS_S = 24e-6  # shows the alias of CRS
 _MOST_LINES = 6
@@ -31,7 +32,7 @@ def draw(snapshot: Snapshot, title: str) -> Figure:
         _draw_pilots(band, close_up, snapshot)
         _draw_response(response, snapshot)
         draw_true_paths(paths, snapshot)
-        paths.set_title("True paths, in the middle of the first subframe")
+        paths.set_title("The true paths at 0.5 ms")
         _draw_coherence(phi, snapshot)
         _draw_fading(fading, snapshot)
         add_captions(figure, title, [antenna_note(snapshot)])
@@ -68,7 +69,7 @@ def draw_true_paths(axes: Axes, snapshot: Snapshot, also_us: tuple[float, ...] =
         axes.axvspan(prefix_us, axes.get_xlim()[1], color=_DATA, linewidth=0, zorder=0)
         axes.text(0.99, 0.98, "past the prefix", transform=axes.transAxes, ha="right", va="top", size=7.5)
     axes.vlines(delays_us, FLOOR_DB, powers_db, INK, linewidth=0.9)
-    axes.plot(delays_us, powers_db, "o", color=INK, markersize=2.8, label="true")
+    axes.plot(delays_us, powers_db, "o", color=INK, markersize=2.8)
 
 
 def coherence(frequencies_hz: np.ndarray, differences_s: np.ndarray) -> np.ndarray:
@@ -89,12 +90,12 @@ def _draw_pilots(band: Axes, close_up: Axes, snapshot: Snapshot) -> None:
         kinds.flat[positions] = 2 + port
     colors = [_DATA, _OTHER, *_PORTS]
     paint: dict = {"cmap": ListedColormap(colors), "vmin": -0.5, "vmax": len(colors) - 0.5}
-    band.imshow(kinds, **paint, origin="lower", aspect="auto", interpolation="nearest")
+    band.imshow(kinds, **paint, **_CELLS)
     first = min(pilots.ports[0].subcarriers.min() // 12 * 12, kinds.shape[1] - _CLOSE_UP)
     columns, rows = np.arange(first, first + _CLOSE_UP), np.arange(len(kinds))
     close_up.pcolormesh(columns, rows, kinds[:, columns], **paint, edgecolors="white", linewidth=0.5)
     close_up.set_title("Two resource blocks, close up")
-    band.set_title(f"Pilots: {len(pilots.positions[0])} a port in each subframe", loc="left")
+    band.set_title(f"Pilots take {pilots.reserved.mean():.1%} of the grid", loc="left")
     for axes in (band, close_up):
         axes.set(xlabel="Subcarrier", ylabel="Symbol", yticks=rows[::2])
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -109,7 +110,7 @@ def _draw_response(axes: Axes, snapshot: Snapshot) -> None:
     edge_mhz = (frequencies_hz[-1] + SPACING_HZ / 2) / 1e6
     extent = (-edge_mhz, edge_mhz, 0, len(grids) * SUBFRAME_S * 1e3)
     picture = decibels(np.concatenate(grids))
-    image = axes.imshow(picture, "viridis", vmin=-25, vmax=8, origin="lower", aspect="auto", extent=extent)
+    image = axes.imshow(picture, "viridis", vmin=-25, vmax=8, extent=extent, **_CELLS)
     axes.set(xlabel="Frequency (MHz)", ylabel="Time (ms)")
     axes.set_title("The true channel, |H| in dB", loc="left")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.012, 0, 0.018, 1)))
@@ -126,15 +127,16 @@ def _draw_coherence(axes: Axes, snapshot: Snapshot) -> None:
         axes.plot(differences_s * 1e6, values, color=ORANGE, linewidth=0.7, label="one symbol's pilots")
     values = coherence(obs.frequencies_hz[together], differences_s)
     axes.plot(differences_s * 1e6, values, color=INK, linewidth=0.7, label="all pilots")
-    axes.axvspan(0, span_s * 1e6, color=_DATA, linewidth=0, zorder=0, label="the channel's delays")
+    axes.axvspan(0, span_s * 1e6, color=_DATA, linewidth=0, zorder=0)
     title = "Coherence of \u03a6"
     if (peak := highest_sidelobe(values[differences_s <= span_s])) is not None:
         axes.plot(differences_s[peak] * 1e6, values[peak], "o", color=VERMILION, fillstyle="none")
-        title += f": sidelobes reach {values[peak]:.2f} within the channel's delays"
+        title += f": sidelobes reach {values[peak]:.2f} within the channel's delay span (shaded)"
     axes.set_title(title, loc="left")
     axes.set(xlabel="Delay between two columns (\u00b5s)", xlim=(-0.01 * last_s * 1e6, last_s * 1e6))
     axes.set(ylabel="Coherence", ylim=(0, 1.2), yticks=np.linspace(0, 1, 6))
-    axes.legend(loc="upper right", ncols=3, fontsize=8, handlelength=1.6, borderaxespad=0)
+    if len(alone) < len(together):
+        axes.legend(loc="upper right", ncols=2, fontsize=8, handlelength=1.6, borderaxespad=0)
 
 
 def _draw_fading(axes: Axes, snapshot: Snapshot) -> None:
@@ -142,10 +144,12 @@ def _draw_fading(axes: Axes, snapshot: Snapshot) -> None:
     times_s = np.add.outer(np.arange(len(gains)) * SUBFRAME_S, snapshot.observation.times_s).ravel()
     gains = np.concatenate(gains)
     strongest = np.argsort(-np.linalg.norm(gains, axis=0))[:_MOST_LINES]
-    for path, color in zip(strongest, _SHADES, strict=False):
-        axes.plot(times_s * 1e3, decibels(gains[:, path]), color=color, linewidth=1.1)
-    axes.set(xlabel="Time (ms)", ylabel="Power (dB)", ylim=(FLOOR_DB, 12))
+    delays_us = snapshot.channel.delays_s.reshape(-1, gains.shape[1]) * 1e6
+    for path, color in zip(np.sort(strongest), _SHADES, strict=False):
+        label = "moving" if np.ptp(delays_us[:, path]) > 0.1 else f"{delays_us[0, path]:.2f} \u00b5s"
+        axes.plot(times_s * 1e3, decibels(gains[:, path]), color=color, linewidth=1.1, label=label)
+    axes.legend(loc="upper center", ncols=3, fontsize=7.5, handlelength=1, columnspacing=1, borderaxespad=0)
+    axes.set(xlabel="Time (ms)", ylabel="Power (dB)", ylim=(FLOOR_DB, 19), yticks=range(-40, 11, 10))
     axes.set_title(
         "The paths over time" if gains.shape[1] <= _MOST_LINES else "The strongest paths over time"
     )
-    axes.grid(True)

@@ -32,7 +32,9 @@ def draw(snapshot: Snapshot, title: str) -> Figure:
             _draw_symbols(symbols, snapshot, reception, color)
             paths.set_title(textwrap.shorten(name_of(reception), 48), loc="left", weight="bold")
             response.set_title(_nmse_text(reception), loc="left")
-            symbols.set_title(f"{reception.bit_errors:,} of {reception.bits:,} bits wrong")
+            symbols.set_title(
+                f"BER {METRICS['ber'].text(reception.ber)}" if reception.ber else "No bit errors"
+            )
         for axes in rows[:-1].flat:
             axes.set_xlabel("")
         note = (

@@ -3,34 +3,22 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
 
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose
 from ofdmsim.report import panels
 from ofdmsim.report.axis import Abscissa, dress_ordinate
-from ofdmsim.report.canvas import add_captions, house_style
-from ofdmsim.report.style import Style, styles_of
+from ofdmsim.report.canvas import HouseFigure, add_captions, house_style
+from ofdmsim.report.curves import Curve, draw_curves, line_of
+from ofdmsim.report.style import styles_of
 from ofdmsim.report.wording import EXACT_DB, METRICS, Metric, axis_title, printable, setting, varying
 
-# A marker that hangs from its point: the mark of an upper bound.
-_ARROW = Path([(0, 0), (0, -1), (-0.2, -0.68), (0, -1), (0.2, -0.68)], [1, 2, 1, 2, 2])
-
-
-@dataclass(frozen=True)
-class _Curve:
-    """One entry of the legend."""
-
-    name: str
-    style: Style
-    rows: pd.Index
+_NAME = "the name of the curve"
 
 
 def draw(
@@ -44,31 +32,35 @@ def draw(
     measure = _find_metric(table, metric)
     x = _find_axis(table, x, swept)
     others = [key for key in (*swept, "snr_db") if key != x and (key, x) != ("snr_db", "ebn0_db")]
+    curves, exact = _curves(table, measure)
+    is_one_point = table[x].nunique() == 1 and len(curves) > 1
+    keys = dict.fromkeys([*others, x] if is_one_point else others)
+    fixed = [key for key in keys if key in table and table[key].nunique() == 1]
+    title = ", ".join(filter(None, [title, *(setting(key, panels.levels(table[key])[0]) for key in fixed)]))
+    if is_one_point:  # the curves would be a heap of points, so they stand side by side under their names
+        table = pd.concat([table.loc[curve.rows].assign(**{_NAME: curve.name}) for curve in curves])
+    abscissa = Abscissa.of(table, _NAME if is_one_point else x)
     split = panels.split(table, varying(table, others))
     shown = table.loc[sorted({row for _, part in split.parts for row in part.index})]
-    curves, exact = _curves(table, measure)
-    abscissa = Abscissa.of(table, x)
     one_scale = "snr_db" not in varying(table, others)  # across SNRs, one scale would flatten every panel
-    if "snr_db" in others and "snr_db" in table and table["snr_db"].nunique() == 1:
-        title = ", ".join(filter(None, [title, setting("snr_db", table["snr_db"].iloc[0])]))
 
     with house_style():
-        figure, grid = _lay_out(split, curves, one_scale)
+        figure, grid = _lay_out(split, [] if is_one_point else curves, one_scale)
         for axes, (heading, part) in zip(grid, split.parts, strict=True):
             axes.grid(True)
-            abscissa.dress(axes)
+            abscissa.dress(axes, room=60 if len(grid) == 1 else 30)
             dress_ordinate(axes, measure, shown if one_scale else part)
-            for index, curve in enumerate(curves):
-                dodge = 0.5 * ((index + 0.5) / len(curves) - 0.5) if abscissa.is_named else 0.0
-                rows = part[part.index.isin(curve.rows)]
-                _draw_curve(axes, rows, measure, abscissa, curve.style, dodge)
+            draw_curves(
+                axes, part, measure, abscissa, curves, side_by_side=abscissa.is_named and not is_one_point
+            )
             axes.set_title(heading if len(heading) < 38 else heading.replace(", ", "\n"))
         for axes in grid[:: split.columns]:
             axes.set_ylabel(measure.title)
         for axes in grid[-split.columns :]:
-            axes.set_xlabel(axis_title(x))
+            axes.set_xlabel("" if is_one_point else axis_title(x))
             axes.tick_params(labelbottom=True)
-        _add_legend(figure, curves, abscissa)
+        if curves and not is_one_point:
+            _add_legend(figure, curves, abscissa)
         add_captions(figure, title, [*_notes(shown, measure, exact), split.note])
     return figure
 
@@ -87,7 +79,7 @@ def _find_axis(table: pd.DataFrame, name: str, swept: Sequence[str]) -> str:
     return choose("axis", name, [key for key in keys if table[key].notna().any()])
 
 
-def _curves(table: pd.DataFrame, metric: Metric) -> tuple[list[_Curve], list[str]]:
+def _curves(table: pd.DataFrame, metric: Metric) -> tuple[list[Curve], list[str]]:
     """The curves, bounds last, and the names of those that have no error to draw."""
     labels = table["estimator"].astype(str)
     runs = table.get("run", pd.Series("", table.index))
@@ -104,71 +96,26 @@ def _curves(table: pd.DataFrame, metric: Metric) -> tuple[list[_Curve], list[str
             if (values < EXACT_DB).all():
                 exact.append(name)
             elif values.notna().any():
-                curves.append(_Curve(name if style.marker else f"{name} (bound)", style, rows))
+                curves.append(Curve(name if style.marker else f"{name} (bound)", style, rows))
     return curves, exact
 
 
-def _lay_out(split: panels.Panels, curves: list[_Curve], one_scale: bool) -> tuple[Figure, list[Axes]]:
+def _lay_out(split: panels.Panels, curves: list[Curve], one_scale: bool) -> tuple[Figure, list[Axes]]:
     count = len(split.parts)
     rows = math.ceil(count / split.columns)
     width, height = (4.9, 3.6) if count == 1 else (3.0, 2.65)
     legend_width = 0.8 + 0.072 * min(max((len(curve.name) for curve in curves), default=0), 32)
     legend_height = 0.2 * sum(len(_wrap(curve.name).splitlines()) for curve in curves)
     size = (width * split.columns + 0.5 + legend_width, max(height * rows, legend_height) + 0.8)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = HouseFigure(figsize=size, layout="constrained")
     grid = list(figure.subplots(rows, split.columns, sharex=True, sharey=one_scale, squeeze=False).flat)
     for unused in grid[count:]:
         unused.remove()
     return figure, grid[:count]
 
 
-def _draw_curve(
-    axes: Axes, rows: pd.DataFrame, metric: Metric, abscissa: Abscissa, style: Style, dodge: float
-) -> None:
-    if rows.empty:
-        return
-    line = _line(style, abscissa)
-    places = np.array([abscissa.places.get(value, np.nan) for value in rows[abscissa.key]]) + dodge
-    order = np.argsort(places)
-    rows, places = rows.iloc[order], places[order]
-    values, lows, highs = (
-        rows.get(metric.column + end, rows[metric.column]).to_numpy(float) for end in ("", "_low", "_high")
-    )
-    bottom, top = axes.get_ylim()
-    is_limit = values == 0 if metric.is_rate else values < EXACT_DB
-    limits = highs if metric.is_rate else np.full(len(rows), bottom + 0.05 * (top - bottom))
-    values = np.where(is_limit, np.nan, values)
-
-    if np.isnan(places).all():  # the estimator does not have the swept option: one level all along
-        axes.axhline(limits[0] if is_limit[0] else values[0], **(style.line | {"marker": ""}))
-        places = np.full(len(rows), min(abscissa.places.values()))
-    is_apart = rows[abscissa.key].isin([math.inf, -math.inf]).to_numpy()
-    joined = np.where(is_apart, np.nan, values)
-    is_drawn = np.isfinite(np.pad(joined, 1, constant_values=np.nan))
-    is_alone = np.isfinite(values) & (is_apart | ~(is_drawn[:-2] | is_drawn[2:]))
-    dots = line | {"linestyle": "", "marker": style.marker or "_"}
-    dots |= {} if style.marker else {"markersize": 9, "markeredgewidth": 1.4}
-
-    lows, highs = np.clip([lows, highs], bottom, top)
-    axes.vlines(places[~is_limit], lows[~is_limit], highs[~is_limit], style.color, linewidth=0.9, alpha=0.75)
-    axes.plot(places, joined, **line, markevery=math.ceil(len(places) / 25), zorder=3 if style.marker else 2)
-    if is_alone.any():
-        axes.plot(places[is_alone], values[is_alone], **dots)
-    if is_limit.any():
-        at = places[is_limit], limits[is_limit]
-        axes.plot(*at, color=style.color, linestyle="", marker=_ARROW, markersize=26, fillstyle="none")
-        axes.plot(*at, **dots)
-
-
-def _line(style: Style, abscissa: Abscissa) -> dict:
-    """Between names there is nothing to interpolate, so the line only guides the eye."""
-    return style.line | ({"linewidth": 0.7} if abscissa.is_named else {})
-
-
-def _add_legend(figure: Figure, curves: list[_Curve], abscissa: Abscissa) -> None:
-    if not curves:
-        return
-    handles = [Line2D([], [], **_line(curve.style, abscissa)) for curve in curves]
+def _add_legend(figure: Figure, curves: list[Curve], abscissa: Abscissa) -> None:
+    handles = [Line2D([], [], **line_of(curve.style, abscissa)) for curve in curves]
     legend = figure.legend(handles, ["curve"] * len(curves), loc="outside right center", labelspacing=0.65)
     for text, curve in zip(legend.get_texts(), curves, strict=True):
         text.set_text(_wrap(curve.name))  # set here, since Matplotlib drops a label that starts with "_"

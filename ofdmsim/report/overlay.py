@@ -46,6 +46,8 @@ def combine(runs: Sequence[Run], axes: Sequence[str] = ()) -> tuple[pd.DataFrame
         tables.append(run.table.assign(**plain, run=run.name))
     table = pd.concat(tables, ignore_index=True)
     differing = set(_differing(runs))
+    if len({str(tomllib.loads(run.scenario_toml).get("estimators")) for run in runs}) > 1:
+        differing.add("estimators")  # one label may stand for other options
     points = table[["estimator", "snr_db", *swept]]
     is_one_study = bool(differing) and differing <= set(axes) and not points.duplicated().any()
     return table.drop(columns="run") if len(runs) == 1 or is_one_study else table, swept

@@ -25,15 +25,14 @@ class Reception:
         estimate: of the channel from the first port.
         symbols: the equalised data symbols of all layers, flat.
         nmse_db: over all antennas.
-        bit_errors: of hard decisions, before any decoding.
+        ber: of hard decisions, before any decoding.
     """
 
     spec: EstimatorSpec
     estimate: Estimate
     symbols: np.ndarray
     nmse_db: float
-    bit_errors: int
-    bits: int
+    ber: float
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def take(case: Case, snr_db: float, drop: int) -> Snapshot:
         with np.errstate(divide="ignore"):
             nmse_db = float(10 * np.log10(error / energy))
         on_data = symbols[0][:, sent.data[0]].ravel()
-        receptions.append(Reception(estimator.spec, estimates[0], on_data, nmse_db, errors, bits))
+        receptions.append(Reception(estimator.spec, estimates[0], on_data, nmse_db, errors / bits))
 
     span = range(min(sent.subframes_per_drop, MOST_SUBFRAMES))
     channel = sent.air.draw(range(drop, drop + 1), span).truths[0].channel

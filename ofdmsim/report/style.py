@@ -45,11 +45,13 @@ class Style:
 
     def for_run(self, index: int) -> "Style":
         """The same estimator in another run of an overlay: its colour and marker, filled and dashed anew."""
-        fills = ("full", "none", "left", "right", "top", "bottom")
+        if not self.marker:  # bounds differ from each other by their dashes, so runs differ by shade
+            return replace(self, color=(self.color, "#888888", "#BBBBBB", "#555555")[index % 4])
+        fills = (self.fill, "none" if self.fill == "full" else "full", "left", "right", "top", "bottom")
         return replace(
             self,
             dash=_DASHES[(_DASHES.index(self.dash) + index) % len(_DASHES)],
-            fill=fills[(fills.index(self.fill) + index) % len(fills)],
+            fill=fills[index % len(fills)],
         )
 
 

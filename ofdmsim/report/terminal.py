@@ -38,11 +38,23 @@ def show(
         if heading:
             console.print(Text("\n" + ", ".join(heading), "bold underline"))
         names = [_row_name(row, options) for row in case.to_dict("records")]
-        for metric in metrics_in(case):
-            cells = _measures(case, names, metric, x)
-            marks += "".join(cell[0] for row in cells.values() for cell in row.values())
-            _print(console, metric.short if x == "snr_db" else f"{metric.short} by {x}", cells)
-        _print(console, "", _costs(case, names, target_ber))
+        tables = {metric.short: _measures(case, names, metric, x) for metric in metrics_in(case)}
+        marks += "".join(
+            cell[0] for cells in tables.values() for row in cells.values() for cell in row.values()
+        )
+        costs = _costs(case, names, target_ber)
+        if case[x].nunique() == 1:  # a column for each measure
+            firsts = {
+                name: {key: next(iter(cells[name].values())) for key, cells in tables.items()}
+                for name in costs
+            }
+            _print(
+                console, setting(x, levels(case[x])[0]), {name: firsts[name] | costs[name] for name in costs}
+            )
+            continue
+        for measure, cells in tables.items():
+            _print(console, measure if x == "snr_db" else f"{measure} by {x}", cells)
+        _print(console, "", costs)
     notes = {
         "*": "*  a bound: it is shown the true channel or its profile",
         "<": "<  no error was seen: this is the 95% upper bound",
@@ -85,8 +97,13 @@ def _costs(case: pd.DataFrame, names: list[str], target_ber: float | None) -> Ce
 
 
 def _print(console: Console, corner: str, cells: Cells) -> None:
-    label_width = min(max(map(cell_len, [corner, *cells])), _LABEL_WIDTH, console.width // 2)
-    for headings in _fit(cells, console.width - label_width):
+    widths = {
+        heading: 2 + max(cell_len(heading), *(len(row[heading]) for row in cells.values()))
+        for heading in next(iter(cells.values()), {})
+    }
+    room = max(console.width - sum(widths.values()), min(_LABEL_WIDTH, console.width // 2))
+    label_width = min(max(map(cell_len, [corner, *cells])), room)
+    for headings in _fit(widths, console.width - label_width):
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
         grid.add_column(Text(corner), width=label_width, overflow="fold")
         for heading in headings:
@@ -97,12 +114,11 @@ def _print(console: Console, corner: str, cells: Cells) -> None:
         console.print(grid)
 
 
-def _fit(cells: Cells, room: int) -> list[list[str]]:
+def _fit(widths: dict[str, int], room: int) -> list[list[str]]:
     """The column headings, in runs that each fit in `room` characters."""
     runs: list[list[str]] = []
     left = 0
-    for heading in next(iter(cells.values()), {}):
-        width = 2 + max(cell_len(heading), *(len(row[heading]) for row in cells.values()))
+    for heading, width in widths.items():
         if width > left:
             runs.append([])
             left = room

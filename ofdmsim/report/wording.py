@@ -46,10 +46,10 @@ class Metric:
 METRICS = {
     metric.column: metric
     for metric in (
-        Metric("ber", "ber", "BER", "Bit error rate", is_rate=True),
-        Metric("nmse_db", "nmse", "NMSE (dB)", "NMSE (dB)"),
         Metric("bler", "bler", "BLER", "Block error rate", is_rate=True),
         Metric("throughput_mbps", "throughput", "Throughput (Mbit/s)", "Throughput (Mbit/s)"),
+        Metric("ber", "ber", "BER", "Bit error rate", is_rate=True),
+        Metric("nmse_db", "nmse", "NMSE (dB)", "NMSE (dB)"),
         Metric("mse", "mse", "MSE", "MSE (mean relative error)"),
     )
 }
