@@ -64,5 +64,7 @@ def make_estimator(name: str, /, **options: Any) -> "Estimator":
     LsLinear()
     """
     if resolve(name) in BOUNDS:
-        raise UserError(f"{resolve(name)} is a bound: it needs the true channel, so only a scenario can run it")
+        raise UserError(
+            f"{resolve(name)} is a bound: it needs the true channel, so only a scenario can run it"
+        )
     return cast("Estimator", build(name, options))

@@ -1,0 +1,107 @@
+"""The two-dimensional LMMSE estimator, which takes the channel to fill a range of delays evenly."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ofdmsim.estimators import options
+from ofdmsim.estimators.delay_spread import best_runs
+from ofdmsim.estimators.fading import UNSMOOTHED, Fading
+from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.estimators.observation import Observation
+from ofdmsim.estimators.pilot_table import mix_symbols, one_symbol
+from ofdmsim.estimators.wiener import Pilots, wiener_filter
+
+_DOPPLERS_HZ = (0, 50, 140, 330, 700, 1400)
+# The run of taps is chosen at this Doppler, before the Doppler is.
+_SEARCH_DOPPLER_HZ = 330
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lmmse:
+    """The Wiener filter over time and frequency for a flat delay profile and a Jakes spectrum.
+
+    The level of noise plus interference, and whichever of the delay range and the Doppler is not given, are
+    chosen for each subframe as those that best predict its pilots.
+
+    Args:
+        min_delay_us, max_delay_us: the range of delays. One alone leaves the other at its usual value.
+        doppler_hz: the greatest Doppler shift.
+        smoothing: False filters each pilot symbol alone and draws straight lines between them.
+    """
+
+    min_delay_us: float | None = None
+    max_delay_us: float | None = None
+    doppler_hz: float | None = None
+    smoothing: bool = True
+
+    def __post_init__(self) -> None:
+        options.check_delay_range(self.min_delay_us, self.max_delay_us)
+        options.check_doppler(self.doppler_hz, self.smoothing)
+
+    def check(self, layout: PilotLayout) -> list[str]:
+        return options.range_notices("lmmse", self.resolving(layout), *self.delay_range_s(layout))
+
+    def __call__(self, obs: Observation) -> np.ndarray:
+        return self.fit(Pilots.of(obs))[0]
+
+    def resolving(self, layout: PilotLayout) -> PilotLayout:
+        """The pilots that work together to tell delays apart."""
+        return layout if self.smoothing else one_symbol(layout)
+
+    def delay_range_s(self, layout: PilotLayout) -> tuple[float, float]:
+        return options.delay_range_s(self.resolving(layout), self.min_delay_us, self.max_delay_us)
+
+    def fit(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
+        """The estimate of the grid, and each row's `WienerFilter.risks`."""
+        grid, fadings = pilots.grid, self._fadings()
+        firsts, counts = self._runs(pilots)
+        centres = firsts + counts // 2
+        solved = np.empty((len(counts), 2 * pilots.values.shape[1], pilots.values.shape[2]), np.float32)
+        risks, chosen = np.empty(len(counts)), np.empty(len(counts), int)
+        for count in set(counts.tolist()):
+            rows = np.flatnonzero(counts == count)
+            filters = [wiener_filter(grid.layout, count, fading) for fading in fadings]
+            own, ranges = pilots.centred(rows, centres[rows], count)
+            scores, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
+            risks[rows], chosen[rows] = scores.min(axis=0), scores.argmin(axis=0)
+            for best in set(chosen[rows].tolist()):
+                alike = chosen[rows] == best
+                solved[rows[alike]] = filters[best].solve(own[alike], levels[best, alike])
+
+        real, imaginary = np.split(solved, 2, axis=1)
+        to_components, in_time = _time_factors(grid.layout, fadings)
+        weights = (real + 1j * imaginary) * grid.advance(-centres)[:, None]
+        taps = grid.correlate(mix_symbols(grid.layout, weights, to_components[chosen]))
+        inside = (np.arange(grid.size) - firsts[:, None]) & (grid.size - 1) < counts[:, None]
+        taps *= (inside * (pilots.scales / counts)[:, None]).astype(np.complex64)[:, None, None]
+        return (in_time[chosen, None] @ grid.response(taps).view(np.float32)).view(np.complex64), risks
+
+    def spans_s(self, obs: Observation) -> np.ndarray:
+        """The length of the range of delays that each row needs."""
+        pilots = Pilots.of(obs)
+        return (self._runs(pilots)[1] - 1) * pilots.grid.step_s
+
+    def _fadings(self) -> tuple[Fading, ...]:
+        if not self.smoothing:
+            return (UNSMOOTHED,)
+        return tuple(map(Fading, _DOPPLERS_HZ if self.doppler_hz is None else [self.doppler_hz]))
+
+    def _runs(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's first tap, and the odd length of its run."""
+        grid, fadings, rows = pilots.grid, self._fadings(), len(pilots.values)
+        if self.min_delay_us is None and self.max_delay_us is None:
+            fading = fadings[0] if len(fadings) == 1 else Fading(_SEARCH_DOPPLER_HZ)
+            return best_runs(pilots, fading, self.resolving(grid.layout).unambiguous_delay_s)
+        first_s, last_s = self.delay_range_s(grid.layout)
+        first, last = int(np.floor(first_s / grid.step_s)), int(np.ceil(last_s / grid.step_s))
+        return np.full(rows, first), np.full(rows, min((last - first + 1) | 1, grid.size - 1))
+
+
+@lru_cache(maxsize=256)
+def _time_factors(layout: PilotLayout, fadings: tuple[Fading, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Each correlation as the product of two thin factors, which saves FFTs."""
+    left, values, right = np.linalg.svd([each.correlation(layout) for each in fadings], full_matrices=False)
+    rank = np.count_nonzero(values[-1] > 1e-6)
+    return right[:, :rank].astype(np.float32), (left * values[:, None])[..., :rank].astype(np.float32)

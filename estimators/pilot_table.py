@@ -1,0 +1,91 @@
+"""Pilots arranged as a table of pilot symbols by the distinct subcarriers that hold pilots."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ofdmsim.estimators.interpolation import linear_weights
+from ofdmsim.estimators.layout import PilotLayout
+
+
+@lru_cache(maxsize=64)
+def table_places(layout: PilotLayout) -> np.ndarray:
+    """Each pilot's flat index in the table."""
+    rows = np.searchsorted(layout.symbols, layout.pilot_symbols)
+    return rows * len(layout.subcarriers) + np.searchsorted(layout.subcarriers, layout.pilot_subcarriers)
+
+
+def tabulate(layout: PilotLayout, pilots: np.ndarray) -> np.ndarray:
+    """From (..., pilot) to (..., pilot symbol, pilot subcarrier), with 0 where there is no pilot."""
+    shape = (*pilots.shape[:-1], len(layout.symbols), len(layout.subcarriers))
+    table = np.zeros((*shape[:-2], shape[-2] * shape[-1]), pilots.dtype)
+    table[..., table_places(layout)] = pilots
+    return table.reshape(shape)
+
+
+def mix_symbols(layout: PilotLayout, pilots: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sums of the table's rows with real `weights` (row or 1, sum, pilot symbol): (row, rx, sum, subcarrier)."""
+    return (weights[:, None] @ tabulate(layout, pilots).view(np.float32)).view(np.complex64)
+
+
+@lru_cache(maxsize=64)
+def pilot_mask(layout: PilotLayout) -> np.ndarray:
+    """Where the table holds pilots."""
+    return tabulate(layout, np.ones(len(layout.pilot_symbols), bool))
+
+
+def layout_of(layout: PilotLayout, mask: np.ndarray) -> PilotLayout:
+    """The layout with pilots at the places of the table that `mask` marks, by symbol and then subcarrier."""
+    rows, columns = np.nonzero(mask)
+    return PilotLayout.of(
+        layout.symbols[rows], layout.subcarriers[columns], layout.times_s, layout.frequencies_hz
+    )
+
+
+@lru_cache(maxsize=64)
+def in_table_order(layout: PilotLayout) -> tuple[PilotLayout, np.ndarray]:
+    """The same pilots by symbol and then by subcarrier, and their order. A repeated pilot counts once."""
+    return layout_of(layout, pilot_mask(layout)), np.unique(table_places(layout), return_index=True)[1]
+
+
+@lru_cache(maxsize=64)
+def one_symbol(layout: PilotLayout) -> PilotLayout:
+    """The pilots of the fullest symbol: what can tell delays apart without help from other symbols."""
+    mask = pilot_mask(layout)
+    return layout_of(layout, mask & (np.arange(len(mask)) == mask.sum(axis=1).argmax())[:, None])
+
+
+def unit_power(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row of (row, rx, pilot) scaled to a mean power of 1, unless it is 0, and the amplitudes taken out."""
+    scales = np.sqrt(np.mean(np.square(np.abs(pilots), dtype=float), axis=(1, 2)))
+    scales[scales < np.finfo(np.float32).tiny] = 1
+    return pilots * (1 / scales).astype(np.float32)[:, None, None], scales
+
+
+def merge_combs(layout: PilotLayout, pilots: np.ndarray) -> tuple[np.ndarray, float]:
+    """`tabulate`, with each subcarrier's gaps filled by straight lines in time, and the factor on the noise."""
+    table = tabulate(layout, pilots)
+    if pilot_mask(layout).all():
+        return table, 1.0
+    weights = _gap_weights(layout)
+    return np.einsum("stm,...tm->...sm", weights, table), float(np.mean(np.sum(weights**2, axis=1)))
+
+
+@lru_cache(maxsize=64)
+def _gap_weights(layout: PilotLayout) -> np.ndarray:
+    """(to pilot symbol, from pilot symbol, pilot subcarrier)."""
+    times_s, mask = layout.times_s[layout.symbols], pilot_mask(layout)
+    weights = np.zeros((len(times_s), *mask.shape), np.float32)
+    for subcarrier, held in enumerate(mask.T):
+        weights[:, held, subcarrier] = linear_weights(times_s[held], times_s)
+    return weights
+
+
+@lru_cache(maxsize=64)
+def lattice_span_s(layout: PilotLayout) -> float | None:
+    """The range of delays that pilots resolve if their subcarriers are about evenly spaced, or else None."""
+    steps = np.diff(layout.subcarriers)
+    if not len(steps) or np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 3) < 0.7:
+        return None
+    usual_step = steps[np.abs(steps - np.median(steps)) <= 1].mean()
+    return float(1 / (usual_step * np.diff(layout.frequencies_hz).min()))
