@@ -2,8 +2,8 @@
 
     python benchmarks/turbo.py [--errors 100]
 
-turbo_reference.csv is AFF3CT's curve (github.com/aff3ct/error_rate_references) for K = 6144, BPSK over AWGN and
-6 iterations of max-log-MAP with extrinsic values scaled by 0.75.
+turbo_reference.csv is AFF3CT's curve (github.com/aff3ct/error_rate_references) for K = 6144, BPSK over AWGN
+and 6 iterations of max-log-MAP with extrinsic values scaled by 0.75.
 """
 
 import argparse

@@ -9,18 +9,17 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ofdmsim import measures
-from ofdmsim.air import Air, Passage
+from ofdmsim.air import Air
 from ofdmsim.coding import harq
 from ofdmsim.coding.transport import combine
 from ofdmsim.counts import Counts
 from ofdmsim.grant import Grant
+from ofdmsim.harq_round import Processes, Round, Turn
 from ofdmsim.notices import notices_for
-from ofdmsim.phy.antennas import precode
 from ofdmsim.phy.modulation import qam
 from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.receiver import CheckedEstimator, Receiver
@@ -31,73 +30,6 @@ _HARQ_ROUNDS = 6  # counted in a drop, for up to four transmissions
 _HARQ_BYTES = 2**27  # for the soft buffers of the points that run side by side
 
 Point = tuple[int, int]  # (estimator, snr)
-
-
-class Turn(NamedTuple):
-    """One process's turn on one layer of one row."""
-
-    process: harq.Process
-    row: int
-    layer: int
-    places: np.ndarray  # the bits of its codeword that are sent
-
-
-class Round:
-    """The transmitter and the channel, for one round of a few drops."""
-
-    def __init__(self, grant: Grant, passage: Passage, numbers: np.ndarray, counted: range) -> None:
-        self.grant, self.passage = grant, passage
-        self.numbers = numbers  # each row's subframe number
-        self.counted = counted  # its subframes among the drop's counted ones; empty in the warm-up
-        self.data = grant.data[numbers]
-        self._offers, self._background = self._new_blocks(), self._other_signals()
-        self._last_sent: list[tuple[harq.Block, int]] | None = None
-
-    def turns(self, processes: dict[tuple[int, int, int], harq.Process]) -> list[Turn]:
-        """Offer a new block to each of `processes`, by (drop, process, layer), whose turn it is."""
-        turns = []
-        for (row, layer), block in self._offers.items():
-            process = processes[*divmod(row, len(self.passage.subframes)), layer]
-            process.offer(block)
-            places = self.grant.places(process.block.code, int(self.numbers[row]), process.redundancy_version)
-            turns.append(Turn(process, row, layer, places))
-        return turns
-
-    def send(self, turns: Sequence[Turn]) -> np.ndarray:
-        """What arrives, without noise. Points that send the same, as all do without HARQ, share the work."""
-        sent = [(turn.process.block, turn.process.redundancy_version) for turn in turns]
-        if sent != self._last_sent:
-            self._last_sent, self._arriving = sent, self.passage.carry(self.grid(turns))
-        return self._arriving
-
-    def grid(self, turns: Sequence[Turn]) -> np.ndarray:
-        """What each port sends, (row, tx, symbol, subcarrier)."""
-        pdsch = self.grant.pdsch
-        symbols = np.zeros((len(self.data), pdsch.layers, *self.data.shape[1:]), np.complex64)
-        for process, row, layer, places in turns:
-            pdsch.put(process.block.codeword.take(places), symbols[row, layer], int(self.numbers[row]), layer)
-        return precode(symbols, self.data, len(pdsch.pilots.ports)) + self._background
-
-    def _new_blocks(self) -> dict[tuple[int, int], harq.Block]:
-        """A random transport block for each (row, layer) that has data."""
-        codes, layers = self.grant.codes, self.grant.pdsch.layers
-        words = self.passage.streams.words(
-            "payload", layers * (max(c.payload_bits for c in codes if c) // 64 + 1)
-        )
-        octets = words.view(np.uint8).reshape(len(words), layers, -1)
-        blocks = {}
-        for (row, layer), _ in np.ndenumerate(octets[..., 0]):
-            if code := codes[self.numbers[row]]:
-                payload = np.unpackbits(octets[row, layer], count=code.payload_bits)
-                blocks[row, layer] = harq.Block(code, payload, code.encode(payload[None])[0])
-        return blocks
-
-    def _other_signals(self) -> np.ndarray:
-        """The pilots, and random QPSK at full power in place of control, sync, PBCH and other users."""
-        pilots = self.grant.pdsch.pilots
-        labels = self.passage.streams.labels("other signals", (len(pilots.ports), *pilots.reserved.shape), 2)
-        level = ~(self.data | pilots.reserved) * np.float32(len(pilots.ports) ** -0.5)
-        return pilots.insert(qam(2).map(labels) * level[:, None], self.numbers)
 
 
 class CodedChain:
@@ -118,9 +50,7 @@ class CodedChain:
 
         pdsch = self.grant.pdsch
         self.air = Air(case, harq.PROCESSES * len(self.warm_up) + self.subframes_per_drop)
-        self.receiver = Receiver(
-            pdsch.pilots, qam(pdsch.bits_per_symbol), link.layers, link.equalizer == "cancel"
-        )
+        self.receiver = Receiver.of(case, pdsch.pilots, qam(pdsch.bits_per_symbol))
         self.estimators = [CheckedEstimator(spec) for spec in case.estimators]
 
         self.bits_per_element = self.grant.frame_bits / np.count_nonzero(self.grant.data)
@@ -128,15 +58,15 @@ class CodedChain:
         self.notices = [*notices_for(case, self.air, self.receiver, self.estimators), *self.grant.notices()]
         if self.warm_up and self.subframes_per_drop < harq_subframes // 2:
             self.notices.append(
-                f"Drops of {self.subframes_per_drop} subframes are too short for HARQ to settle, which biases "
-                f"throughput. The default is {harq_subframes}."
+                f"Drops of {self.subframes_per_drop} subframes are too short for HARQ to settle, which "
+                f"biases throughput. The default is {harq_subframes}."
             )
 
     def simulate(self, batch: int, active: np.ndarray) -> Counts:
         counts = Counts.zeros((*active.shape, self.drops_per_batch, self.subframes_per_drop))
         new_process = partial(harq.Process, self.grant.redundancy_versions)
         for points in self._side_by_side(active):
-            processes: dict[Point, dict] = {point: defaultdict(new_process) for point in points}
+            processes: dict[Point, Processes] = {point: defaultdict(new_process) for point in points}
             for round_ in self._rounds(batch):
                 for point in points:
                     turns = round_.turns(processes[point])
@@ -148,7 +78,7 @@ class CodedChain:
         return counts
 
     def _receive(self, round_: Round, turns: Sequence[Turn], arriving: np.ndarray, point: Point) -> dict:
-        """Estimate, equalise and demap into the soft buffers. Returns how good the estimate was, and its cost."""
+        """Estimate, equalise and demap into the soft buffers. Returns the estimate's errors and cost."""
         estimator, noise_variance = self.estimators[point[0]], self.noise_variances[point[1]]
         numbers, truths = round_.numbers, round_.passage.truths
         received = round_.passage.with_noise(arriving, noise_variance)
@@ -166,13 +96,11 @@ class CodedChain:
         return {"error_energy": error, "channel_energy": energy, "relative_error": relative, "cpu_s": cpu_s}
 
     def _rounds(self, batch: int) -> Iterator[Round]:
-        """The batch's warm-up and counted rounds. Counted subframes run on through the frame from drop to drop."""
+        """The warm-up and the counted rounds. Each drop takes up the frame where the last one left it."""
         drops = range(batch * self.drops_per_batch, (batch + 1) * self.drops_per_batch)
         lead = harq.PROCESSES * len(self.warm_up)
-        spans = [
-            range(start, start + n)
-            for start, n in zip(range(-lead, 0, harq.PROCESSES), self.warm_up, strict=True)
-        ]
+        starts = range(-lead, 0, harq.PROCESSES)
+        spans = [range(start, start + count) for start, count in zip(starts, self.warm_up, strict=True)]
         counted = range(self.subframes_per_drop)
         spans += [counted[start : start + harq.PROCESSES] for start in counted[:: harq.PROCESSES]]
         for span in spans:
@@ -181,7 +109,7 @@ class CodedChain:
             yield Round(self.grant, passage, numbers, span if span.start >= 0 else range(0))
 
     def _side_by_side(self, active: np.ndarray) -> list[list[Point]]:
-        """The points, in groups whose soft buffers fit in memory. Without HARQ no buffer outlives its round."""
+        """The points, in groups whose soft buffers fit in memory. Without HARQ none outlives its round."""
         points = [(estimator, snr) for estimator, snr in np.argwhere(active).tolist()]
         point_bytes = _ROWS * self.grant.pdsch.layers * self.grant.usual.empty_buffer().nbytes
         size = max(_HARQ_BYTES // point_bytes if self.warm_up else len(points), 1)

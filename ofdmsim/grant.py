@@ -1,4 +1,4 @@
-"""What a coded link sends: the allocation, and the transport block that starts in each subframe of a frame."""
+"""What a coded link sends: the allocation, and the transport block that starts in each subframe."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -87,21 +87,23 @@ class Grant:
         for subframe, code in enumerate(self.codes):
             if code != self.usual:
                 yield (
-                    f"Sync signals{' and PBCH' * (subframe == 0)} leave subframe {subframe} too little room for "
-                    f"{bits} bits, so it carries {code.payload_bits if code else 'none'}."
+                    f"Sync signals{' and PBCH' * (subframe == 0)} leave subframe {subframe} too little room "
+                    f"for {bits} bits, so it carries {code.payload_bits if code else 'none'}."
                 )
 
     def _check(self, link: Link) -> None:
         needed, sent = self.usual.protected_bits, self.pdsch.coded_bits(_ORDINARY)
-        if needed > sent * link.harq_transmissions:
+        block = f"link.mcs = {link.mcs} needs {needed} bits a block"
+        if needed > sent * len(set(self.redundancy_versions)):
+            remedy = "control_symbols" if link.pilots == "crs" else "control_symbols or the number of pilots"
             raise UserError(
-                f"link.mcs = {link.mcs} needs {needed} bits a block, but pilots and control symbols leave room "
-                f"for {sent}: no receiver can decode that. Lower mcs, pilot_count or control_symbols"
+                f"{block}, but pilots and control symbols leave room for {sent}: no receiver can decode "
+                f"that. Lower mcs, or lower {remedy}"
             )
         if (room := self.usual.buffer_bits) and needed > HIGHEST_RATE * room:
             raise UserError(
-                f"link.mcs = {link.mcs} needs {needed} bits a block, but ue_category = {link.ue_category} keeps "
-                f"only {room} soft bits of each. Lower mcs or resource_blocks, or raise the category"
+                f"{block}, but ue_category = {link.ue_category} keeps only {room} soft bits of each. "
+                "Lower mcs or resource_blocks, or raise the category"
             )
 
 
@@ -111,8 +113,8 @@ def _allocation(link: Link, bits_per_symbol: int) -> Pdsch:
     end = first + (link.resource_blocks or max(available - first, 1))
     if end > available:
         raise UserError(
-            f"link.first_resource_block and link.resource_blocks ask for resource blocks {first} to {end - 1}, "
-            f"but {link.bandwidth_mhz:g} MHz has 0 to {available - 1}"
+            f"link.first_resource_block and link.resource_blocks ask for resource blocks {first} to "
+            f"{end - 1}, but {link.bandwidth_mhz:g} MHz has 0 to {available - 1}"
         )
     control_symbols = CONTROL_SYMBOLS if link.control_symbols is None else link.control_symbols
     return Pdsch(pilots, link.cell_id, range(first, end), control_symbols, bits_per_symbol, link.layers)

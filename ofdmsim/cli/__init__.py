@@ -14,6 +14,7 @@ _COMMANDS: dict[str, str] = {
     "run": "run:run",
     "plot": "plot:plot",
     "inspect": "inspect:inspect",
+    "conformance": "conformance:conformance",
     "capture": "capture:capture",
     "export": "export:export",
     "init": "init:init",

@@ -88,8 +88,8 @@ def warm_up_rounds(transmissions: int) -> list[int]:
     """How many processes run in each of the uncounted rounds that open a drop.
 
     Processes that all started together would stay in step wherever every block needs about the same number of
-    tries, and what is delivered would depend on where counting starts and stops. They therefore join a few at a
-    time, with head starts that are spread evenly over the longest life of a block.
+    tries, and what is delivered would depend on where counting starts and stops. They therefore join a few at
+    a time, with head starts that are spread evenly over the longest life of a block.
 
     >>> warm_up_rounds(1), warm_up_rounds(4)
     ([], [1, 2, 4, 6, 7])

@@ -1,4 +1,4 @@
-"""A transport block's way to coded bits and back (TS 36.212, 5.3.2): CRC, segments, turbo code, rate matching.
+"""A transport block's way to coded bits and back: CRC, segments, turbo code, rate matching (TS 36.212).
 
 >>> code = TransportCode(1000)
 >>> payload = np.random.default_rng(1).integers(0, 2, (1, 1000), np.uint8)
@@ -73,7 +73,7 @@ class TransportCode:
         return turbo_encode(blocks).reshape(len(payloads), self.codeword_bits)
 
     def places(self, coded_bits: int, granule: int, redundancy_version: int) -> np.ndarray:
-        """Where in the codeword each of the G = `coded_bits` of one transmission comes from, uint32 (G,).
+        """Where in the codeword each of the G = `coded_bits` of one transmission comes from, (G,).
 
         `granule` is N_L Qm: the bits of one symbol, or of two under transmit diversity.
         """
@@ -110,12 +110,15 @@ def _places(code: TransportCode, coded_bits: int, granule: int, redundancy_versi
         block * stride + select_bits(code.block_bits, count, redundancy_version, room)
         for block, count in enumerate(share_bits(coded_bits, code.blocks, granule))
     ]
-    return np.concatenate(places).astype(np.uint32)
+    return np.concatenate(places).astype(np.intp)
 
 
 @kernel
 def _combine(buffer: np.ndarray, places: np.ndarray, llrs: np.ndarray) -> None:
-    limit = np.float32(SOFT_LIMIT)
+    limit = np.float32(2 * SOFT_LIMIT)
+    steps = np.empty(len(places), np.int16)
     for i in range(len(places)):
-        total = np.float32(buffer[places[i]]) + np.float32(SOFT_SCALE) * llrs[i]
-        buffer[places[i]] = np.int16(np.rint(min(max(total, -limit), limit)))
+        steps[i] = np.int32(np.rint(min(max(np.float32(SOFT_SCALE) * llrs[i], -limit), limit)))
+    for i in range(len(places)):
+        place = np.uintp(places[i])
+        buffer[place] = min(max(buffer[place] + steps[i], -SOFT_LIMIT), SOFT_LIMIT)

@@ -8,7 +8,7 @@ With (input, parity) on the straight branches 2j -> j and 2j + 1 -> j + 4, and o
     straight  00    10    01    11
     crossed   11    01    10    00
 
-No sum saturates: a branch costs at most 2 `SOFT_LIMIT` + `_EXTRINSIC_LIMIT`, about 2,000, any state reaches
+No sum overflows: a branch costs at most 2 `SOFT_LIMIT` + `_EXTRINSIC_LIMIT`, about 2,000, any state reaches
 any other in three steps, and the costs are brought back to zero every fourth step.
 """
 
@@ -24,7 +24,7 @@ STATES = 8
 TAIL_STEPS = 3
 SOFT_LIMIT = 511
 _EXTRINSIC_LIMIT = 1023
-_UNREACHABLE = 16_000
+_UNREACHABLE = 12_000
 
 Lanes = Any  # a vector of `ofdmsim.simd`
 Costs = tuple[Lanes, ...]  # one for each state

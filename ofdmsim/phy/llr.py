@@ -17,22 +17,28 @@ _F = np.float32
 _STEPS_PER_SIGMA = 64  # of `_seen_share`, which ends where half a gap is 4 sigma
 _GAIN_SAMPLES = 256
 _HIGHEST_SINR = 1e6
+_MOST_GROUPS = 100  # resource blocks, or symbols
+_SEEN, _EXPECTED, _COUNT, _FACTOR = range(4)  # what is kept of each cell
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """The resource elements that carry data, in mapping order. Each array is uint32 (element,)."""
+    """The resource elements that carry data, in mapping order.
 
-    places: np.ndarray  # in the flattened (symbol, subcarrier) grid
-    symbols: np.ndarray
-    resource_blocks: np.ndarray
+    A cell is a run of them that shares an OFDM symbol and a resource block.
+    """
+
+    places: np.ndarray  # in the flattened (symbol, subcarrier) grid, (element,)
+    edges: np.ndarray  # each cell's first element, and the end of the last, uint32 (cell + 1,)
+    groups: np.ndarray  # each cell's symbol and resource block, uint32 (2, cell)
 
     @classmethod
     def of(cls, data: np.ndarray) -> Self:
         """From a mask, bool (symbol, subcarrier)."""
-        places = np.flatnonzero(data).astype(np.uint32)
-        symbols, subcarriers = np.divmod(places, data.shape[1])
-        return cls(places, symbols, subcarriers // 12)
+        places = np.flatnonzero(data)
+        cells, starts = np.unique(places // 12, return_index=True)
+        groups = np.divmod(cells, data.shape[1] // 12)
+        return cls(places, np.append(starts, len(places)).astype(np.uint32), np.array(groups, np.uint32))
 
 
 def soft_demap(
@@ -49,9 +55,9 @@ def soft_demap(
     """
     symbols, gain = symbols.take(elements.places), gain.take(elements.places)
     sinr = gain / disturbance(symbols, gain, elements, bits, noise_variance)
-    llrs = np.empty((len(gain), bits), _F)
+    llrs = np.empty(len(gain) * bits, _F)
     _max_log(symbols.view(_F), sinr, _half_gap(bits), llrs)
-    return llrs.ravel()
+    return llrs
 
 
 def disturbance(
@@ -69,10 +75,9 @@ def disturbance(
     least = max(noise_variance, float(sample.sum()) / len(sample) / _HIGHEST_SINR, 1e-30)
     level = _level(float(misfit.sum()) / len(gain), least, sample, half_gap, seen_share)
     _expected_misfit(level, gain, half_gap, seen_share, expected)
-    variance = np.full(len(gain), level, _F)
-    for groups in (elements.symbols, elements.resource_blocks):
-        _apportion(misfit, expected, groups, np.zeros((3, groups.max() + 1)), variance)
-    return np.maximum(variance, _F(least), out=variance)
+    variance = np.empty_like(gain)
+    _distribute(level, least, misfit, expected, elements.edges, elements.groups, variance)
+    return variance
 
 
 def _half_gap(bits: int) -> float:
@@ -140,42 +145,77 @@ def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_
     return low
 
 
-@kernel
-def _apportion(
-    misfit: np.ndarray, expected: np.ndarray, groups: np.ndarray, sums: np.ndarray, variance: np.ndarray
-) -> None:
-    """Scale each group's `variance` by its misfit over the expected, as far as that is more than chance.
+@inline
+def _apportion(cells: np.ndarray, groups: np.ndarray) -> None:
+    """Scale each group's factor by its misfit over the expected, as far as that is more than chance.
 
     A ratio over n elements scatters by 1 / n. What the groups differ by beyond that is taken to be real, and
     each ratio is drawn towards 1 accordingly.
     """
+    sums = np.zeros((3, _MOST_GROUPS))
     ratios, totals, counts = sums[0], sums[1], sums[2]
-    for k in range(len(groups)):
-        ratios[groups[k]] += misfit[k]
-        totals[groups[k]] += expected[k]
-        counts[groups[k]] += 1
-    spread = 0.0
-    for group in range(len(counts)):
+    for cell in range(len(groups)):
+        ratios[groups[cell]] += cells[cell, _SEEN]
+        totals[groups[cell]] += cells[cell, _EXPECTED]
+        counts[groups[cell]] += cells[cell, _COUNT]
+    excess = elements = 0.0
+    for group in range(_MOST_GROUPS):
         if counts[group]:
             ratios[group] /= totals[group]
-            spread += (counts[group] * (ratios[group] - 1) ** 2 - 1) / len(groups)
-    spread = spread if spread > 0 else 0.0
-    for group in range(len(counts)):
-        ratios[group] = 1 + (ratios[group] - 1) * spread * counts[group] / (spread * counts[group] + 1)
-    for k in range(len(groups)):
-        variance[k] *= _F(ratios[groups[k]])
+            excess += counts[group] * (ratios[group] - 1) ** 2 - 1
+            elements += counts[group]
+    spread = excess / elements if excess > 0 else 0.0
+    for cell in range(len(groups)):
+        evidence = spread * counts[groups[cell]]
+        cells[cell, _FACTOR] *= (1 + ratios[groups[cell]] * evidence) / (1 + evidence)
+
+
+@kernel
+def _distribute(
+    level: float,
+    least: float,
+    misfit: np.ndarray,
+    expected: np.ndarray,
+    edges: np.ndarray,
+    groups: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    """Each element's `variance`: the `level` times its symbol's and its resource block's factors."""
+    cells = np.zeros((len(edges) - 1, 4))
+    for cell in range(len(cells)):
+        seen = due = _F(0)
+        for k in range(edges[cell], edges[cell + 1]):
+            seen, due = seen + misfit[k], due + expected[k]
+        cells[cell, _SEEN], cells[cell, _EXPECTED] = seen, due
+        cells[cell, _COUNT], cells[cell, _FACTOR] = edges[cell + 1] - edges[cell], 1
+    for grouping in range(len(groups)):
+        _apportion(cells, groups[grouping])
+    for cell in range(len(cells)):
+        value = _F(max(level * cells[cell, _FACTOR], least))
+        for k in range(edges[cell], edges[cell + 1]):
+            variance[k] = value
+
+
+@inline
+def _gap(position: float, middle: float) -> float:
+    """The squared distance to the nearest negative point, less that to the nearest positive one."""
+    return np.copysign((abs(position) + _F(1)) ** 2 - _off_nearest(position, middle) ** 2, position)
 
 
 @kernel
 def _max_log(parts: np.ndarray, sinr: np.ndarray, half_gap: float, llrs: np.ndarray) -> None:
-    """Each bit folds its axis in half; the nearest point with the other value lies 1 beyond the fold."""
-    depths = llrs.shape[1] // 2
-    scale, top = _F(1 / half_gap), _F(1 << (depths - 1))
-    for k in range(len(sinr)):
-        weight = sinr[k] * _F(half_gap * half_gap)
-        i, q, middle = parts[2 * k] * scale, parts[2 * k + 1] * scale, top
-        own_i, own_q = _off_nearest(i, top) ** 2, _off_nearest(q, top) ** 2
-        for depth in range(depths):
-            llrs[k, 2 * depth] = np.copysign(((abs(i) + _F(1)) ** 2 - own_i) * weight, i)
-            llrs[k, 2 * depth + 1] = np.copysign(((abs(q) + _F(1)) ** 2 - own_q) * weight, q)
-            i, q, middle = middle - abs(i), middle - abs(q), middle * _F(0.5)
+    """Each bit is the sign of its axis, which is then folded in half for the next."""
+    depths = len(llrs) // len(parts)
+    scale, middle = _F(1 / half_gap), _F(1 << (depths - 1))
+    positions, layer = np.empty_like(parts), np.empty_like(parts)
+    for k in range(len(parts)):
+        positions[k] = parts[k] * scale
+    pairs, layer_pairs = llrs.view(np.uint64), layer.view(np.uint64)  # an I bit and its Q bit
+    for depth in range(depths):
+        for k in range(len(sinr)):
+            i, q, weight = positions[2 * k], positions[2 * k + 1], sinr[k] * _F(half_gap * half_gap)
+            layer[2 * k], layer[2 * k + 1] = _gap(i, middle) * weight, _gap(q, middle) * weight
+            positions[2 * k], positions[2 * k + 1] = middle - abs(i), middle - abs(q)
+        for k in range(len(sinr)):
+            pairs[np.uintp(k * depths + depth)] = layer_pairs[k]
+        middle *= _F(0.5)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ofdmsim.coding.transport import TransportCode, combine
 from ofdmsim.errors import UserError
+from ofdmsim.jit import kernel
 from ofdmsim.phy.equalizers import Equalized
 from ofdmsim.phy.gold import gold
 from ofdmsim.phy.llr import Elements, soft_demap
@@ -87,8 +88,8 @@ class Pdsch:
 
     def put(self, bits: np.ndarray, grid: np.ndarray, subframe: int, codeword: int = 0) -> None:
         """Scramble and modulate `bits` (G,) into one layer's contiguous `grid` (symbol, subcarrier)."""
-        symbols = qam(self.bits_per_symbol).map_bits(bits ^ self.scrambling(subframe, codeword))
-        grid.reshape(-1)[self._elements[subframe].places] = symbols
+        scrambled, points = bits ^ self.scrambling(subframe, codeword), qam(self.bits_per_symbol).points
+        _modulate(scrambled, points, self._elements[subframe].places, grid.reshape(-1))
 
     def llrs(
         self, equalized: Equalized, row: int, subframe: int, noise_variance: float, codeword: int = 0
@@ -119,3 +120,15 @@ class Pdsch:
 @lru_cache(maxsize=64)
 def _sequence(c_init: int, length: int) -> np.ndarray:
     return gold(c_init, length)
+
+
+@kernel
+def _modulate(bits: np.ndarray, points: np.ndarray, places: np.ndarray, grid: np.ndarray) -> None:
+    pairs = bits.view(np.uint16)  # two bits at a time, the first in the low byte
+    depths = len(pairs) // len(places)
+    for k in range(len(places)):
+        label = 0
+        for depth in range(depths):
+            pair = pairs[np.uintp(k * depths + depth)]
+            label = label << 2 | (pair & 1) << 1 | pair >> 8
+        grid[np.uintp(places[k])] = points[np.uintp(label)]

@@ -1,0 +1,77 @@
+"""``ofdmsim conformance``."""
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ofdmsim.errors import UserError
+
+if TYPE_CHECKING:
+    from ofdmsim.conformance.requirements import Requirement
+    from ofdmsim.conformance.search import Verdict
+
+_LINE = "{:>3}  {:<13} {:<6} {:>4}  {:<10} {:<3} {:<12} {:>6} {:>6} {:>7}  {:<6} {}"
+_HEADINGS = "row,test,ref,MHz,modulation,ant,channel,SNR dB,needed,reached,result,margin dB"
+_IDEALISED = (
+    "Idealised: synchronisation, control channels, HARQ feedback, knowledge of the thermal noise, the radio."
+)
+
+
+def conformance(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder for conformance.csv. A run in it is resumed.")
+    ] = None,
+    estimator: Annotated[str, typer.Option(metavar="NAME", help="A built-in name or a plug-in.")] = "lmmse",
+    rows: Annotated[str, typer.Option(metavar="N,N", help="Only these rows, as in 1,5,33.")] = "",
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes to use.  [default: all cores]")
+    ] = None,
+) -> None:
+    """Test the receiver against the throughput that TS 36.101 requires."""
+    from ofdmsim.conformance.suite import TABLE, Suite
+
+    suite = Suite(estimator, _numbers(rows), out and out.expanduser())
+    print(f"Testing {suite.label}. A row takes some seconds; a first run also compiles.", file=sys.stderr)
+    passes = []
+    for requirement, verdict in suite.run(workers):
+        if not passes:
+            print(_LINE.format(*_HEADINGS.split(",")))
+        print(_line(requirement, verdict), flush=True)
+        passes.append(verdict.passed)
+    print(f"\n{sum(passes)} of {len(passes)} passed. Margins have 95% intervals.\n{_IDEALISED}")
+    if out:
+        print(f"Table: {out / TABLE}")
+    if not all(passes):
+        raise typer.Exit(1)
+
+
+def _numbers(rows: str) -> list[int]:
+    try:
+        return [int(row) for row in rows.replace(",", " ").split()]
+    except ValueError:
+        raise UserError(f"--rows: expected row numbers such as 1,5,33, got {rows!r}") from None
+
+
+def _line(requirement: "Requirement", verdict: "Verdict") -> str:
+    from ofdmsim.conformance.search import REACH_DB
+
+    link, margin = requirement.link, f"{verdict.margin_db:4.1f} +- {verdict.margin_error_db:.1f}"
+    if math.isinf(verdict.margin_db):
+        margin = f"above {REACH_DB}" if verdict.margin_db > 0 else f"below -{REACH_DB}"
+    return _LINE.format(
+        requirement.row,
+        requirement.test,
+        requirement.reference_channel,
+        f"{link['bandwidth_mhz']:g}",
+        requirement.modulation,
+        f"{link['tx_antennas']}x{link['rx_antennas']}",
+        requirement.propagation,
+        f"{requirement.snr_db:.1f}",
+        f"{requirement.required_pct:.0f}%",
+        f"{verdict.throughput_pct:.1f}%",
+        "pass" if verdict.passed else "FAIL",
+        margin,
+    )

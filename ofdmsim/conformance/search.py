@@ -1,0 +1,126 @@
+"""One requirement's throughput at its SNR, and the SNR at which it is just met.
+
+Every SNR meets the same drops, so the throughput curve is smooth and two neighbouring points give both the
+crossing and its slope. Drops are added until the crossing is known well enough.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+from threadpoolctl import threadpool_limits
+
+from ofdmsim.conformance.requirements import Requirement
+
+PRECISION_DB = 0.5  # the half-width of the margin's 95% interval
+REACH_DB = 12  # how far from the required SNR the crossing is looked for
+
+_FEWEST_DROPS, _MOST_DROPS = 16, 256
+_FIRST_GUESS_DB = -3
+_STEEP_PCT = 15  # a bracket that rises by more is no straight line, and is halved
+_NARROWEST_DB = 0.125
+_LEAST_FADING = 1e-4  # a variance of the drops' power that is too small to explain anything
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Errors are the half-widths of 95% intervals. A margin beyond `REACH_DB` is infinite."""
+
+    row: int
+    throughput_pct: float
+    throughput_error_pct: float
+    passed: bool
+    margin_db: float
+    margin_error_db: float
+    subframes: int  # counted at each of the two SNRs that gave the margin
+
+
+class Mean(NamedTuple):
+    value: float
+    error: float
+
+
+def mean_at_unit_power(values: np.ndarray, powers: np.ndarray) -> Mean:
+    """The mean of `values` over drops, with the drops' `powers`, whose true mean is 1, as a control variate.
+
+    A slow channel is strong or weak for a whole drop. Taking out that luck saves three drops in four.
+    """
+    count, luck = len(values), powers - powers.mean()
+    spread = luck @ luck + count * _LEAST_FADING
+    slope, excess = luck @ values / spread, powers.mean() - 1
+    variance = np.var(values - slope * luck, ddof=2) * (1 / count + excess**2 / spread)
+    return Mean(float(values.mean() - slope * excess), float(stdtrit(count - 2, 0.975) * variance**0.5))
+
+
+class Curve:
+    """Throughput in percent against the offset from the required SNR. No drop is simulated twice."""
+
+    def __init__(self, requirement: Requirement, estimator: str) -> None:
+        self.requirement, self.estimator = requirement, estimator
+        self._drops: dict[float, list[tuple[float, float]]] = {}
+        self.subframes_per_drop = requirement.chain(estimator, requirement.snr_db).subframes_per_drop
+
+    def at(self, offset_db: float, drops: int) -> Mean:
+        known = self._drops.setdefault(offset_db, [])
+        if len(known) < drops:
+            chain = self.requirement.chain(self.estimator, self.requirement.snr_db + offset_db)
+            air = chain.air
+            links = air.antennas.rx * air.antennas.tx
+            usual_energy = links * math.prod(air.numerology.shape) * (1 - air.interference_variance)
+            while len(known) < drops:
+                counts = chain.simulate(len(known) // chain.drops_per_batch, np.ones((1, 1), bool))
+                mbps = counts.delivered_bits[0, 0].mean(axis=1) / 1000
+                powers = counts.channel_energy[0, 0].mean(axis=1) / usual_energy
+                known += zip(100 * mbps / self.requirement.max_throughput_mbps, powers, strict=True)
+        return mean_at_unit_power(*np.transpose(known[:drops]))
+
+    def crossing(self, guess_db: float, drops: int) -> Mean:
+        """The offset at which the requirement is just met, found by walking from `guess_db` in whole dB."""
+        target = self.requirement.required_pct
+        low: float = math.floor(guess_db)
+        while self.at(low, drops).value >= target:
+            if (low := low - 1) < -REACH_DB:
+                return Mean(-math.inf, 0)
+        while self.at(low + 1, drops).value < target:
+            if (low := low + 1) >= REACH_DB:
+                return Mean(math.inf, 0)
+        high = low + 1
+        while True:
+            below, above = self.at(low, drops), self.at(high, drops)
+            if above.value - below.value <= _STEEP_PCT or high - low <= _NARROWEST_DB:
+                break
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.at(middle, drops).value < target else (low, middle)
+        slope = (above.value - below.value) / (high - low)
+        offset_db = low + (target - below.value) / slope
+        return Mean(offset_db, float(np.interp(offset_db, [low, high], [below.error, above.error])) / slope)
+
+
+def judge(requirement: Requirement, estimator: str, precision_db: float = PRECISION_DB) -> Verdict:
+    """Whether `estimator` meets `requirement`, and by how much."""
+    curve, target = Curve(requirement, estimator), requirement.required_pct
+    with threadpool_limits(1):
+        drops = _FEWEST_DROPS
+        crossing = curve.crossing(_FIRST_GUESS_DB, drops)
+        while crossing.error > precision_db and drops < _MOST_DROPS:
+            drops = _more(drops, crossing.error / precision_db)
+            crossing = curve.crossing(crossing.value, drops)
+        subframes = drops * curve.subframes_per_drop
+
+        drops = min(drops, 2 * _FEWEST_DROPS)
+        reached = curve.at(0, drops)
+        while abs(reached.value - target) < reached.error and drops < _MOST_DROPS:
+            drops = _more(drops, 2)
+            reached = curve.at(0, drops)
+    throughput_pct = min(max(reached.value, 0), 100)
+    passed = throughput_pct >= target
+    return Verdict(
+        requirement.row, throughput_pct, reached.error, passed, -crossing.value, crossing.error, subframes
+    )
+
+
+def _more(drops: int, shortfall: float) -> int:
+    """The drops that should narrow an interval by the factor `shortfall`, in steps that are not too bold."""
+    return min(math.ceil(drops * min(max(shortfall**2, 1.25), 2)), _MOST_DROPS)
