@@ -33,7 +33,7 @@ class Static:
 
 @dataclass(frozen=True)
 class HighSpeedTrain:
-    """TS 36.101 B.3: one path, shifted by f_d cos(angle to the nearest site). A drop starts anywhere on the track."""
+    """TS 36.101 B.3: one path, shifted by f_d cos(angle to the nearest site). Drops start anywhere."""
 
     doppler_hz: float
     wavelength_m: float
@@ -41,7 +41,7 @@ class HighSpeedTrain:
     track_distance_m: float = 2.0
 
     def _turns(self, travelled_m: np.ndarray) -> np.ndarray:
-        """The integral of the Doppler shift: wavelengths gained on the site, with the sign flipping site by site."""
+        """The integral of the Doppler shift: wavelengths gained on the site, its sign flipping each time."""
         site, along_m = np.divmod(travelled_m, self.site_spacing_m)
         half_m = self.site_spacing_m / 2
         gained_m = np.hypot(self.track_distance_m, half_m) - np.hypot(self.track_distance_m, half_m - along_m)

@@ -1,8 +1,8 @@
 """The tapped delay line: y(t) = sum over paths of g(t) x(t - delay), sample by sample.
 
-The signal comes in pieces, such as OFDM symbols, each smooth in itself. A fractional delay interpolates within a
-piece and moves the step between pieces exactly. One filter run across the steps would smear them, and so invent
-ISI of about -40 dB on paths that lie well inside the prefix.
+The signal comes in pieces, such as OFDM symbols, each smooth in itself. A fractional delay interpolates
+within a piece and moves the step between pieces exactly. One filter run across the steps would smear them,
+and so invent ISI of about -40 dB on paths that lie well inside the prefix.
 
 Within each output window a gain is a quadratic in u = (sample - the window's middle) / the window's length.
 """
@@ -24,7 +24,7 @@ _BLOCK = 2 * _LANES  # complex samples per pass of the filter
 
 
 class Signal(NamedTuple):
-    """Piece i is on the air from sample edges[i] to edges[i + 1], and is known for `margin` samples beyond both."""
+    """Piece i is on the air from sample edges[i] to edges[i + 1], and known for `margin` samples beyond."""
 
     pieces: np.ndarray  # complex64 (row, tx, piece, sample)
     starts: np.ndarray  # the time of each piece's first stored sample
@@ -104,7 +104,7 @@ def convolve(
         np.ascontiguousarray(gains, np.complex64),
         window_starts.astype(np.int64),
         np.repeat(np.resize(positions(length), padded), 2).astype(np.float32),
-        np.resize(np.float32([-1, 1]), _LANES),
+        np.resize(np.array([-1, 1], np.float32), _LANES),
         np.empty(2 * padded, np.float32),
         output.view(np.float32),
     )
@@ -115,7 +115,7 @@ def convolve(
 def _interpolate(
     piece: np.ndarray, at: int, weights: np.ndarray, out: np.ndarray, first: int, last: int
 ) -> None:
-    """out[n] = sum over k of weights[k] piece[at + n + k] for first <= n < last, on complex samples as pairs."""
+    """out[n] = sum over k of weights[k] piece[at + n + k] for first <= n < last; samples are pairs."""
     if last - first < _BLOCK:
         for part in range(2 * first, 2 * last):
             total = np.float32(0)

@@ -13,8 +13,8 @@ from ofdmsim.channels.model import Drops, Model, Taps
 class WithDynamicPaths:
     """The paths of `common`, plus `count` that share the part `share` of the power and keep being reborn.
 
-    Each lives for `lifetime` symbols, out of step with the others. It is born at a delay that is uniform up to
-    `max_delay_s`, with a Rayleigh gain of its own that fades like any other.
+    Each lives for `lifetime` symbols, out of step with the others. It is born at a delay that is uniform up
+    to `max_delay_s`, with a Rayleigh gain of its own that fades like any other.
     """
 
     common: Model

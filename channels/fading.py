@@ -79,6 +79,8 @@ class Fading:
     def __post_init__(self) -> None:
         if not 0 <= self.doppler_hz < np.inf:
             raise UserError(f"expected a finite doppler_hz of at least 0, got {self.doppler_hz}")
+        if self.sinusoids is not None and self.sinusoids < 1:
+            raise UserError(f"expected at least 1 sinusoid, got {self.sinusoids}")
 
     def gains(self, times_s: ArrayLike, *, seed: int, drops: int = 1) -> np.ndarray:
         """Each path's gain in independent realisations, complex64 (drop, time, path)."""
@@ -94,6 +96,8 @@ class Fading:
         samples = np.asarray(samples, np.complex64)
         if samples.ndim != 1 or not len(samples):
             raise UserError(f"expected a vector of samples, got shape {samples.shape}")
+        if not 0 < sample_rate_hz < np.inf:
+            raise UserError(f"expected a finite sample_rate_hz above 0, got {sample_rate_hz}")
         if not 0 < occupancy <= 0.9:
             raise UserError(f"expected an occupancy above 0 and at most 0.9, got {occupancy}")
         length = int(np.clip(sample_rate_hz / (20 * self.doppler_hz + 1e-9), 1, 1024))

@@ -30,7 +30,7 @@ def autocorrelation(doppler_hz: float, lags_s: np.ndarray) -> np.ndarray:
 
 
 def phasors(turns: np.ndarray) -> np.ndarray:
-    """exp(j 2 pi turns), complex64. Whole turns go first, which leaves single precision enough for the rest."""
+    """exp(j 2 pi turns), complex64. Whole turns go first, so that single precision is enough."""
     radians = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
     result = np.empty(radians.shape, np.complex64)
     result.real, result.imag = np.cos(radians), np.sin(radians)

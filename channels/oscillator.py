@@ -26,7 +26,7 @@ class Oscillator:
         times_s = (np.array(blocks)[:, None] * samples + np.arange(samples)) / sample_rate_hz
         turns = self.offset_hz * times_s
         if self.linewidth_hz:
-            # The phase at the blocks' ends comes first and bridges join them, so any block can be drawn alone.
+            # The phase at the blocks' ends comes first and bridges join them, so a block can be drawn alone.
             steps = 2**0.5 * drops.streams().normal("phase at ends", (blocks.stop,)).real.astype(float)
             steps, starts = steps[:, blocks, None], (steps.cumsum(axis=1) - steps)[:, blocks, None]
             fine = (

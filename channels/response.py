@@ -1,7 +1,7 @@
 """The true channel of an OFDM symbol: the diagonal of the matrix from sent to received subcarriers.
 
-That is each path's gain summed over the samples of the FFT window that the path's copy of the symbol fills, over
-the window's length. Whatever else arrives is ISI and ICI.
+That is each path's gain summed over the samples of the FFT window that the path's copy of the symbol fills,
+over the window's length. Whatever else arrives is ISI and ICI.
 """
 
 from functools import cache
@@ -26,7 +26,7 @@ def _running_moments(length: int) -> np.ndarray:
 
 
 def _accumulate(weights: np.ndarray) -> np.ndarray:
-    """Running sums of weights (row, symbol, sample) times 1, u and u^2, over the length: (row, symbol, 3, sample + 1)."""
+    """Running sums of weights (..., sample) times 1, u and u^2, over the length: (..., 3, sample + 1)."""
     length = weights.shape[-1]
     powers = (delay_line.positions(length) ** np.arange(3)[:, None] / length).astype(weights.real.dtype)
     sums = np.zeros((*weights.shape[:2], 3, length + 1), weights.dtype)

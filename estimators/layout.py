@@ -16,7 +16,7 @@ def read_only(values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
 
 def steering(frequencies_hz: ArrayLike, delays_s: ArrayLike) -> np.ndarray:
     """exp(-j 2 pi f tau), complex128 (frequency, delay)."""
-    return np.exp(-2j * np.pi * np.outer(frequencies_hz, delays_s))
+    return np.exp(-2j * np.pi * np.outer(np.asarray(frequencies_hz), np.asarray(delays_s)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,8 +50,8 @@ class Observation:
         grid = (len(layout.times_s), len(layout.frequencies_hz))
         if self.shape[2:] != grid or self.pilots.shape != (*self.shape[:2], len(layout.pilot_symbols)):
             raise UserError(
-                f"expected pilots (batch, rx, {len(layout.pilot_symbols)}) and received (batch, rx, {grid[0]}, "
-                f"{grid[1]}), got {self.pilots.shape} and {self.shape}"
+                f"expected pilots (batch, rx, {len(layout.pilot_symbols)}) and received "
+                f"(batch, rx, {grid[0]}, {grid[1]}), got {self.pilots.shape} and {self.shape}"
             )
 
     @property

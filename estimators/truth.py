@@ -14,7 +14,7 @@ class Truth:
 
     Attributes:
         channel: the true grid and its paths. `delays_s` is (batch, path) when no delay changes within a
-            subframe, else (batch, symbol, path); a path whose delay jumps is a new, independent one from there.
+            subframe, else (batch, symbol, path); a path whose delay jumps is a new one from there.
         covariance: E[gains[s, p] conj(gains[t, p])] while path p lives, complex (path, symbol, symbol).
         interference_variance: the mean power of ISI and ICI per resource element.
     """

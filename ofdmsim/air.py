@@ -64,7 +64,7 @@ class Air:
 
     @cached_property
     def interference_variance(self) -> float:
-        """The mean power of ISI and ICI on a resource element, in closed form, with a band that has no edges."""
+        """The mean power of ISI and ICI on a resource element, in closed form, in a band without edges."""
         lost = 1 - float(self._diagonal_powers.sum(axis=1).mean())
         return lost if self.in_time and lost > 1e-12 else 0.0
 
@@ -96,7 +96,7 @@ class Passage:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """Of unit variance, (row, rx, symbol, subcarrier). The FFT is unitary, so it can be added after it."""
+        """Of unit variance, (row, rx, symbol, subcarrier). The FFT is unitary, so noise can follow it."""
         return self.streams.normal("noise", (self.air.antennas.rx, *self.air.numerology.shape))
 
     @cached_property
@@ -117,7 +117,7 @@ class Passage:
     def carry(self, grid: np.ndarray) -> np.ndarray:
         """`grid` (row, tx, symbol, subcarrier) as it arrives, without noise: (row, rx, symbol, subcarrier).
 
-        The symbols next to each subframe hold random QPSK, so its first and last symbols meet ISI like any other.
+        The symbols next to each subframe hold random QPSK, so its ends meet ISI like any other symbol.
         """
         numerology = self.air.numerology
         if not self.air.in_time:
@@ -158,7 +158,7 @@ class Passage:
         return self._sample(self.air.numerology.window_starts, self.air.numerology.fft_size)
 
     def _sample(self, window_starts: np.ndarray, length: int) -> Taps:
-        """The paths by row: delays (row or 1, symbol or 1, path) and polynomials (row, rx, tx, symbol, 3, path)."""
+        """Delays (row or 1, symbol or 1, path) and polynomials (row, rx, tx, symbol, 3, path)."""
         air, count, symbols = self.air, len(self.subframes), len(window_starts)
         within_s = delay_line.instants(window_starts, length) / air.numerology.sample_rate_hz
         times_s = np.add.outer(np.array(self.subframes) * SUBFRAME_S, within_s).reshape(-1, 3)
@@ -194,7 +194,7 @@ class Passage:
 
 
 def on_air(grid: np.ndarray, neighbours: np.ndarray, numerology: Numerology) -> delay_line.Signal:
-    """OFDM-modulate `grid` (row, tx, symbol, subcarrier) between `neighbours`: one symbol before, perhaps one after."""
+    """Modulate `grid` (row, tx, symbol, subcarrier) between `neighbours`: one before, perhaps one after."""
     size, prefixes = numerology.fft_size, numerology.prefixes
     occupancy = (numerology.subcarriers + 1) / size
     margin = delay_line.margin(occupancy)

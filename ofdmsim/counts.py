@@ -21,7 +21,7 @@ class Counts:
     cpu_s: np.ndarray  # spent in the estimator
 
     @classmethod
-    def zeros(cls, shape: tuple[int, int, int, int]) -> Self:
+    def zeros(cls, shape: tuple[int, ...]) -> Self:
         return cls(*np.zeros((len(fields(cls)), *shape)))
 
     def record(self, point: tuple[int, int], subframes: range, **values: np.ndarray | float) -> None:

@@ -168,7 +168,7 @@ class Channel(Section):
         return any(map(is_list, value)) if key in ("delays_ns", "powers_db") else is_list(value)
 
     def _given(self) -> dict[str, Any]:
-        """A file is replaced by what it held, so that stored results never depend on a file that may change."""
+        """A file is replaced by what it held, so that stored results do not depend on it later."""
         keys = super()._given()
         if isinstance(files := keys.pop("profile_file", None), Sweep):
             keys["profile_file"] = files
@@ -185,7 +185,7 @@ class Channel(Section):
 
 
 class Stop(Section):
-    """When a point is done: after `subframes`, or on reaching `precision` between a least and a greatest number."""
+    """When a point is done: after `subframes`, or at `precision` between a least and a greatest number."""
 
     _prefix: ClassVar[str] = "stop."
 

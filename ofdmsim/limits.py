@@ -28,7 +28,8 @@ def check_together(link: Link, channel: Channel) -> None:
             else f" from {channel.speed_kmh:g} km/h at {channel.carrier_ghz:g} GHz"
         )
         raise UserError(
-            f"expected a Doppler shift of at most {MAX_DOPPLER_HZ} Hz, got {channel.max_doppler_hz:.0f} Hz{source}"
+            f"expected a Doppler shift of at most {MAX_DOPPLER_HZ} Hz, "
+            f"got {channel.max_doppler_hz:.0f} Hz{source}"
         )
 
 

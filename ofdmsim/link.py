@@ -30,7 +30,7 @@ class Chain:
         self.constellation, self.pilots = constellation_of(link), pilots_of(link)
         self.data = ~self.pilots.reserved[None]
         self.air = Air(case, self.subframes_per_drop)
-        self.receiver = Receiver(self.pilots, self.constellation, link.layers, link.equalizer == "cancel")
+        self.receiver = Receiver.of(case, self.pilots, self.constellation)
         self.estimators = [CheckedEstimator(spec) for spec in case.estimators]
 
         self.bits_per_element = self.constellation.bits * link.layers
@@ -52,12 +52,12 @@ class Chain:
             sent, grid = self.transmit(passage)
             arriving = passage.carry(grid)
 
-            for snr in np.flatnonzero(active.any(axis=0)):
+            for snr in np.flatnonzero(active.any(axis=0)).tolist():
                 noise_variance = self.noise_variances[snr]
                 received = passage.with_noise(arriving, noise_variance)
                 observations = self.receiver.observe(received, subframes, noise_variance)
 
-                for estimator in np.flatnonzero(active[:, snr]):
+                for estimator in np.flatnonzero(active[:, snr]).tolist():
                     started_s = time.thread_time()
                     estimates = self.estimators[estimator](observations, truths)
                     cpu_s = time.thread_time() - started_s
@@ -70,7 +70,7 @@ class Chain:
                     counts.record(
                         (estimator, snr),
                         passage.subframes,
-                        bits=np.count_nonzero(self.data) * self.bits_per_element,
+                        bits=self.data.sum() * self.bits_per_element,
                         bit_errors=measures.bit_errors(sent, decided, self.data),
                         error_energy=error,
                         channel_energy=energy,

@@ -11,7 +11,7 @@ from ofdmsim.jit import kernel
 
 
 def bit_errors(sent: np.ndarray, decided: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """Each row's differing bits between labels (row, layer, symbol, subcarrier), where `data` (symbol, subcarrier) is set."""
+    """Each row's differing bits between labels (row, layer, symbol, subcarrier), where `data` is set."""
     counts = np.empty(sent.shape[:2], np.int64)
     _count_differences(
         sent.reshape(-1, data.size), decided.reshape(-1, data.size), data.ravel(), counts.ravel()
@@ -20,17 +20,18 @@ def bit_errors(sent: np.ndarray, decided: np.ndarray, data: np.ndarray) -> np.nd
 
 
 def estimation_errors(estimates: Sequence[Estimate], truths: Sequence[Truth]) -> np.ndarray:
-    """Each row's sum of |error|^2, its sum of |H|^2, and its mean of ||error|| / ||H|| over symbols: (3, row)."""
-    rows, rx, symbols, subcarriers = truths[0].channel.grid.shape
+    """The sums of |error|^2 and of |H|^2, and the mean over symbols of ||error|| / ||H||: (3, row)."""
+    rows, rx, symbols, _ = truths[0].channel.grid.shape
     energies = np.empty((len(truths), 2, rows * rx * symbols), np.float32)
     for port, (estimate, truth) in enumerate(zip(estimates, truths, strict=True)):
-        grids = (
-            read_only(grid, np.complex64).view(np.float32) for grid in (estimate.grid, truth.channel.grid)
-        )
-        _energies(*(parts.reshape(-1, 2 * subcarriers) for parts in grids), energies[port])
+        _energies(_by_symbol(estimate.grid), _by_symbol(truth.channel.grid), energies[port])
     error, channel = np.moveaxis(energies.reshape(len(truths), 2, rows, -1), 1, 0).astype(float)
     relative = np.sqrt(error / np.maximum(channel, 1e-300))
     return np.array([error.sum(axis=(0, 2)), channel.sum(axis=(0, 2)), relative.mean(axis=(0, 2))])
+
+
+def _by_symbol(grid: np.ndarray) -> np.ndarray:
+    return read_only(grid, np.complex64).view(np.float32).reshape(-1, 2 * grid.shape[-1])
 
 
 @kernel

@@ -14,6 +14,8 @@ from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
 from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
+_DYNAMIC_KEYS = ["dynamic_share", "dynamic_lifetime_symbols", "dynamic_max_delay_ns"]
+
 
 def notices_for(
     case: Case, air: Air, receiver: Receiver, estimators: Sequence[CheckedEstimator]
@@ -24,8 +26,8 @@ def notices_for(
     notices += [notice for estimator in estimators for notice in estimator.notices(layouts)]
     if receiver.cancels:
         notices.append(
-            'equalizer = "cancel" needs an estimator that returns its paths: a sparse one, path-tracker or a bound. '
-            "The others get the one-tap equaliser."
+            'equalizer = "cancel" needs an estimator that returns its paths: a sparse one, path-tracker or '
+            "a bound. The others get the one-tap equaliser."
         )
     return list(dict.fromkeys(notices))
 
@@ -59,12 +61,12 @@ def _on_pilots(case: Case, air: Air, layout: PilotLayout) -> Iterator[str]:
         limit_s = min(limit_s, len(layout.subcarriers) / (air.numerology.subcarriers * SPACING_HZ))
     if span_s > limit_s:
         yield (
-            f"The channel's delays span {span_s * 1e6:.1f} us, but these pilots resolve only {limit_s * 1e6:.1f} us: "
-            "later paths alias onto earlier ones."
+            f"The channel's delays span {span_s * 1e6:.1f} us, but these pilots resolve only "
+            f"{limit_s * 1e6:.1f} us: later paths alias onto earlier ones."
         )
     doppler_hz, limit_hz = case.channel.max_doppler_hz, len(layout.symbols) / (2 * SUBFRAME_S)
     if doppler_hz > limit_hz:
-        yield f"The Doppler shift reaches {doppler_hz:.0f} Hz, but these pilots follow only {limit_hz:.0f} Hz."
+        yield f"Doppler shifts reach {doppler_hz:.0f} Hz, but these pilots follow only {limit_hz:.0f} Hz."
 
 
 def _on_idle_keys(case: Case) -> Iterator[str]:
@@ -77,22 +79,22 @@ def _on_idle_keys(case: Case) -> Iterator[str]:
         yield "The high-speed train stands still. TS 36.101 has speed_kmh = 300 and carrier_ghz = 2.7."
     pattern = f"{link.pilots} pilots" if isinstance(link.pilots, str) else "a list of pilots"
     has_count = link.pilots in ("comb", "random", "optimized")
-    for key, is_idle, reason in [
-        ("pilot_count", link.pilot_count and not has_count, pattern),
-        ("pilot_delay_range_us", link.pilot_delay_range_us and link.pilots != "optimized", pattern),
-        ("modulation", link.modulation and link.mcs is not None, "mcs, which sets its own"),
-        ("delay_spread_ns", channel.delay_spread_ns and not is_tdl, profile),
-        ("rician_k_db", channel.rician_k_db is not None and not fades, profile),
-        ("correlation", channel.correlation != "low" and not fades, profile),
-        (
-            "dynamic_share",
-            {"dynamic_share"} <= _changed(case) and not channel.dynamic_paths,
-            "dynamic_paths = 0",
-        ),
-    ]:
-        if is_idle:
-            yield f"{key} has no effect with {reason}."
-
-
-def _changed(case: Case) -> set[str]:
-    return {key for key, value in case.channel if value != type(case.channel).model_fields[key].default}
+    is_still = profile in CONDITIONS and not (fades or profile == "high-speed-train" or channel.dynamic_paths)
+    idle = [
+        (["pilot_count"], not has_count, pattern),
+        (["pilot_delay_range_us"], link.pilots != "optimized", pattern),
+        (["modulation"], link.mcs is not None, "mcs, which sets its own"),
+        (["equalizer"], channel.domain == "frequency", 'domain = "frequency"'),
+        (["delay_spread_ns"], not is_tdl, profile),
+        (["rician_k_db", "correlation", "sinusoids"], not fades, profile),
+        (["speed_kmh", "doppler_hz"], is_still and channel.max_doppler_hz, profile),
+        (_DYNAMIC_KEYS, not channel.dynamic_paths, "dynamic_paths = 0"),
+    ]
+    given = {
+        key
+        for part in (link, channel)
+        for key, value in part
+        if value != type(part).model_fields[key].default
+    }
+    for keys, is_idle, reason in idle:
+        yield from (f"{key} has no effect with {reason}." for key in keys if is_idle and key in given)

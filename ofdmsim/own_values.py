@@ -1,4 +1,4 @@
-"""A user's own constellation or profile file, held by value so that a stored scenario is complete in itself."""
+"""A user's own constellation or profile file, held by value so that a stored scenario is complete."""
 
 import os
 import zlib

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ofdmsim.estimators.truth import Bound, Truth
 from ofdmsim.phy.equalizers import Equalized, equalize
 from ofdmsim.phy.modulation import Constellation
 from ofdmsim.phy.pilots import PilotGrid
+from ofdmsim.scenario import Case
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Receiver:
     constellation: Constellation
     layers: int = 1
     cancels: bool = False
+
+    @classmethod
+    def of(cls, case: Case, pilots: PilotGrid, constellation: Constellation) -> Self:
+        cancels = case.link.equalizer == "cancel" and case.channel.domain == "time"
+        return cls(pilots, constellation, case.link.layers, cancels)
 
     def layouts(self) -> list[PilotLayout]:
         numerology = self.pilots.numerology
@@ -75,7 +82,7 @@ class CheckedEstimator:
         self.spec, self._estimator = spec, spec.build()
 
     def notices(self, layouts: Sequence[PilotLayout]) -> list[str]:
-        """What the estimator has to say of these pilots. It raises `UserError` if it cannot work with them."""
+        """What the estimator has to say of these pilots. It raises `UserError` if it cannot use them."""
         is_ours = type(self._estimator).__module__.startswith("ofdmsim.estimators")
         if not (is_ours and hasattr(self._estimator, "check")):
             return []

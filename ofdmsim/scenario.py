@@ -73,11 +73,11 @@ Snrs = Annotated[
 
 
 class Scenario(Section):
-    """A study: a link, a channel, the estimators to compare and the SNRs to try. docs/scenarios.md has every key.
+    """A study: a link, a channel, estimators to compare and SNRs to try. docs/scenarios.md has every key.
 
     `link`, `channel` and `stop` may be dicts. A list in place of one value sweeps that key.
 
-    >>> scenario = Scenario(snr_db=[10, 20], estimators=["smp"], channel={"profile": "VehB", "speed_kmh": [3, 120]})
+    >>> scenario = Scenario(estimators=["smp"], channel={"profile": "VehB", "speed_kmh": [3, 120]})
     >>> scenario.channel.profile
     'vehicular-b'
     """
@@ -97,7 +97,8 @@ class Scenario(Section):
         points = cases * len(self.snr_db) * sum(spec.variant_count for spec in self.estimators)
         if cases > MAX_CASES or points > MAX_POINTS:
             raise UserError(
-                f"expected sweeps of at most {MAX_CASES} combinations and {MAX_POINTS} points, got {cases} and {points}"
+                f"expected sweeps of at most {MAX_CASES} combinations and {MAX_POINTS} points, "
+                f"got {cases} and {points}"
             )
         for case in self.cases():
             check_together(case.link, case.channel)

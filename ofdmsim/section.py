@@ -1,4 +1,4 @@
-"""What all parts of a scenario share: forgiving keys, lists as sweeps, and one clear message for a mistake."""
+"""What all parts of a scenario share: forgiving keys, lists as sweeps, and one message for a mistake."""
 
 import reprlib
 from collections.abc import Callable, Mapping
@@ -15,7 +15,7 @@ MAX_SWEEP = 1000
 
 
 class Sweep(tuple[Any, ...]):
-    """The values of a swept key. The key's type hint describes one of them, as `Scenario.cases` hands them out."""
+    """The values of a swept key. The key's type hint describes one of them, as a `Case` holds it."""
 
 
 def is_list(value: object) -> bool:

@@ -36,7 +36,9 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    )
 
 
 @intrinsic(prefer_literal=True)

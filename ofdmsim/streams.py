@@ -1,7 +1,7 @@
 """Random numbers that depend on (seed, drop, step, purpose) and on nothing that was drawn before.
 
-Each row gets its own xoshiro256++ generator (Blackman and Vigna), seeded through SplitMix64. NumPy's generators
-take longer to seed than a subframe's noise takes to draw.
+Each row gets its own xoshiro256++ generator (Blackman and Vigna), seeded through SplitMix64. NumPy's
+generators take longer to seed than a subframe's noise takes to draw.
 """
 
 import math
@@ -18,7 +18,7 @@ _F = np.float32
 
 @dataclass(frozen=True)
 class Streams:
-    """One stream for each drop and step (a subframe, say). Arrays have a row for each, steps running fastest."""
+    """One stream for each drop and step (a subframe, say). Each is a row, steps running fastest."""
 
     seed: int
     drops: range
@@ -42,7 +42,7 @@ class Streams:
         return (self.words(purpose, math.prod(shape)) >> 11).reshape(-1, *shape) * 2.0**-53
 
     def normal(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
-        """Circular Gaussians of unit variance, complex64 (row, *shape). Their tails reach 7.5 sigma an axis."""
+        """Circular Gaussians of unit variance, complex64 (row, *shape). Tails reach 7.5 sigma an axis."""
         words = self.words(purpose, math.prod(shape))
         normals = np.empty(words.shape, np.complex64)
         _box_muller(words.reshape(-1).view(np.uint32), normals.reshape(-1).view(np.float32))

@@ -3,23 +3,14 @@
 import ofdmsim
 from ofdmsim import Channel, Link, Scenario, Stop
 
+classic = ["ls-linear", "lmmse"]
+sparse = ["omp", "smp", "a-somp", "gated-smp", "bayes-smp", "path-tracker"]
+
 scenario = Scenario(
     name="vehicular-100kmh",
     snr_db=[0, 5, 10, 15, 20, 25, 30],
-    estimators=[
-        "perfect",
-        "ls-linear",
-        "lmmse",
-        "omp",
-        "smp",
-        "a-somp",
-        "gated-smp",
-        "bayes-smp",
-        "path-tracker",
-    ],
-    link=Link(
-        bandwidth_mhz=10, cyclic_prefix="extended", modulation="16qam", pilots="random", pilot_count=60
-    ),
+    estimators=["perfect", *classic, *sparse],
+    link=Link(bandwidth_mhz=10, cyclic_prefix="extended", modulation="16qam", pilots="random"),
     channel=Channel(profile="vehicular-b", speed_kmh=100, carrier_ghz=2.0),
     stop=Stop(subframes=800),
 )

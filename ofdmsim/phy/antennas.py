@@ -39,8 +39,8 @@ def precode(symbols: np.ndarray, data: np.ndarray, ports: int) -> np.ndarray:
 def diversity_pairs(data: np.ndarray, ports: int) -> np.ndarray:
     """Each Alamouti pair's first and second element (flat indices) and its upper and lower port, (4, pair).
 
-    `data` is bool (symbol, subcarrier), with an even count. With four ports, pairs take turns on ports 0 and 2,
-    and on ports 1 and 3.
+    `data` is bool (symbol, subcarrier), with an even count. With four ports, pairs take turns on ports 0 and
+    2, and on ports 1 and 3.
     """
     first, second = np.flatnonzero(data).reshape(-1, 2).T
     upper = np.arange(len(first)) & (ports // 2 - 1)

@@ -1,4 +1,4 @@
-"""One-tap equalisers: maximum-ratio combining, and LMMSE for the two symbols that share an element or a pair."""
+"""One-tap equalisers: maximum-ratio combining, and LMMSE for two symbols sent together."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from ofdmsim.jit import inline, kernel
 from ofdmsim.phy.antennas import TWO_LAYER_PRECODERS, diversity_pairs
 
 _F = np.float32
+_C = np.complex64
 _TINY = _F(1e-30)  # keeps a channel estimate of zero from dividing by zero
 
 
@@ -76,14 +77,14 @@ def _combine(received: np.ndarray, channel: np.ndarray, symbols: np.ndarray, gai
 
 
 @inline
-def _power(value: complex) -> float:
+def _power(value: _C) -> _F:
     return value.real * value.real + value.imag * value.imag
 
 
 @inline
 def _lmmse(
-    own: float, other: float, cross: complex, matched: complex, other_matched: complex, noise_variance: float
-) -> tuple[complex, float]:
+    own: _F, other: _F, cross: _C, matched: _C, other_matched: _C, noise_variance: _F
+) -> tuple[_C, _F]:
     """One of two symbols and its gain, from the Gram matrix [[own, cross], [., other]] and H^H y."""
     weight = _F(1) / (other + noise_variance + _TINY)
     gain = max(own - _power(cross) * weight, _F(1e-6) * own)
@@ -92,7 +93,7 @@ def _lmmse(
 
 @kernel
 def _separate_layers(
-    y: np.ndarray, beams: np.ndarray, noise_variance: float, symbols: np.ndarray, gain: np.ndarray
+    y: np.ndarray, beams: np.ndarray, noise_variance: _F, symbols: np.ndarray, gain: np.ndarray
 ) -> None:
     rows, antennas, elements = y.shape
     for row in range(rows):
@@ -115,14 +116,14 @@ def _separate_pairs(
     y: np.ndarray,
     channel: np.ndarray,
     pairs: np.ndarray,
-    noise_variance: float,
+    noise_variance: _F,
     symbols: np.ndarray,
     gain: np.ndarray,
 ) -> None:
     """Solve y0 = g0 a - h0 conj(b), conj(y1) = conj(h1) a + conj(g1) conj(b).
 
-    This is Alamouti's combiner where the channel is the same on both elements. On a long channel it is not, and
-    the plain combiner would leak one symbol into the other.
+    This is Alamouti's combiner where the channel is the same on both elements. On a long channel it is not,
+    and the plain combiner would leak one symbol into the other.
     """
     scale = _F(0.5**0.5)
     for pair in range(pairs.shape[1]):

@@ -111,7 +111,7 @@ def _look_up(points: np.ndarray, labels: np.ndarray, symbols: np.ndarray) -> Non
 
 @kernel
 def _slice(parts: np.ndarray, half_gap: float, bits: int, labels: np.ndarray) -> None:
-    """Fold each axis in half once per bit. Every size is sliced as 256-QAM, and the spare bits are dropped."""
+    """Fold each axis in half once per bit. Every size is sliced as 256-QAM, and spare bits are dropped."""
     scale = _F(2.0 ** (4 - bits // 2) / half_gap)
     spare = np.uint16(8 - bits) & np.uint16(7)
     for index in range(len(labels)):

@@ -7,7 +7,7 @@ from ofdmsim.phy.numerology import Numerology
 
 
 def modulate(grid: np.ndarray, numerology: Numerology, prefix: int, suffix: int = 0) -> np.ndarray:
-    """IFFT each symbol of `grid` (..., subcarrier) and extend it cyclically: (..., prefix + FFT size + suffix)."""
+    """IFFT each symbol of `grid` (..., subcarrier) and extend it cyclically by `prefix` and `suffix`."""
     size, half = numerology.fft_size, numerology.subcarriers // 2
     symbols = np.empty((*grid.shape[:-1], prefix + size + suffix), np.complex64)
     body = symbols[..., prefix : prefix + size]

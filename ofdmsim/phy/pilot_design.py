@@ -25,7 +25,7 @@ def coherence(numerology: Numerology, subcarriers: np.ndarray, delay_range_s: fl
 
 
 def optimize(numerology: Numerology, start: list[np.ndarray], delay_range_s: float) -> list[np.ndarray]:
-    """Improve each port's set in `start`, moving one pilot at a time to a free subcarrier while that helps."""
+    """Improve each port's set in `start`, moving one pilot at a time to a free subcarrier."""
     steering = _steering(numerology, delay_range_s)
     free = np.ones(numerology.subcarriers, bool)
     free[np.concatenate(start)] = False

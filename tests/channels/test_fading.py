@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import j0
+from simulate import assert_mean
+
+from ofdmsim import UserError
+from ofdmsim.channels import Fading, Profile, jakes, max_doppler_hz
+from ofdmsim.channels.correlation import Antennas
+from ofdmsim.channels.fading import FadingPaths
+from ofdmsim.channels.model import Drops
+from ofdmsim.channels.profiles import PROFILES
+
+FLAT = Profile.named("flat")
+
+
+@pytest.mark.parametrize(
+    ("name", "spread_ns"),
+    [
+        *[("PedA", 46.0), ("PedB", 633.4), ("VehA", 370.4), ("Vehicular B", 4001.4)],
+        *[("EPA", 43.1), ("EVA", 356.7), ("ETU", 990.9), ("TDL-A", 300), ("tdl b", 300), ("TDLC", 300)],
+    ],
+)
+def test_delay_spreads_are_those_of_the_standards(name, spread_ns):
+    assert Profile.named(name).rms_delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=0.05)
+
+
+@pytest.mark.parametrize("sinusoids", [None, 1, 2, 50])
+@pytest.mark.parametrize("name", PROFILES)
+def test_mean_power_is_one(name, sinusoids):
+    gains = Fading(Profile.named(name), 200, sinusoids=sinusoids).gains([0.013], seed=1, drops=2000)
+    assert_mean(np.sum(np.abs(gains[:, 0]) ** 2, axis=-1), 1, resolution=0.03)
+
+
+def test_autocorrelation_at_120_kmh_is_bessels():
+    doppler_hz = max_doppler_hz(120, 2.0)
+    assert doppler_hz == pytest.approx(222.4, abs=0.05)
+    lags_s = np.array([0, 0.5, 1, 1.72, 2.7, 5, 20, 100]) * 1e-3
+    expected = j0(2 * np.pi * doppler_hz * lags_s)
+    assert abs(expected[3]) < 1e-3
+    gains = Fading(FLAT, doppler_hz).gains(0.01 + lags_s, seed=2, drops=10_000)[..., 0].T
+    assert_mean(gains * gains[0].conj(), expected, resolution=0.015)
+
+
+@pytest.mark.parametrize("turns", [0, 0.01, 0.3, 10, 500])
+def test_the_default_sinusoids_hold_the_autocorrelation_through_a_drop(turns):
+    lags_s = np.linspace(0, 1, 2000)
+    basis = jakes.basis(turns, jakes.sinusoids_for(turns, 1), lags_s)
+    np.testing.assert_allclose(basis @ basis[0].conj(), j0(2 * np.pi * turns * lags_s), atol=1e-5)
+
+
+@pytest.mark.parametrize("k_db", [None, 0, 10])
+def test_the_envelope_is_rayleigh_or_rician(k_db):
+    k = 0 if k_db is None else 10 ** (k_db / 10)
+    envelope = np.abs(Fading(FLAT, 100, rician_k_db=k_db).gains([0.002], seed=3, drops=20_000)).ravel()
+    assert stats.kstest(envelope, stats.rice((2 * k) ** 0.5, scale=(2 * k + 2) ** -0.5).cdf).pvalue > 1e-3
+
+
+def test_paths_fade_independently_with_their_own_powers():
+    profile = Profile.named("vehicular-b")
+    gains = Fading(profile, 100).gains([0], seed=4, drops=5000)[:, 0].T / np.sqrt(profile.powers)[:, None]
+    assert_mean(gains[:, None] * gains.conj(), np.eye(6), resolution=0.02)
+
+
+def test_antenna_correlation_is_the_row_that_ts_36_101_prints():
+    drops = Drops(5, range(20_000), 1e-3, Antennas(rx=2, tx=4, correlation="medium"))
+    gains = FadingPaths(FLAT, 5).sample(drops, np.zeros((1, 1))).gains
+    links = gains.swapaxes(1, 2).reshape(-1, 8).T
+    row = [1, 0.9, 0.8748, 0.7873, 0.5856, 0.5271, 0.3, 0.27]
+    assert_mean(links * links[0].conj(), row, resolution=0.01)
+
+
+def test_a_tone_comes_out_times_the_response_of_the_moment():
+    fading, rate_hz, tone_hz = Fading(Profile.named("eva"), 300), 7.68e6, 2.1e6
+    times_s = np.arange(5000) / rate_hz
+    tone = np.exp(2j * np.pi * tone_hz * times_s)
+    response = fading.gains(times_s, seed=6)[0] @ np.exp(-2j * np.pi * tone_hz * fading.profile.delays_s)
+    np.testing.assert_allclose(
+        fading.apply(tone, rate_hz, seed=6)[50:-50], (tone * response)[50:-50], atol=4e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Profile([0, 1e-6], [1]),
+        lambda: Profile([0, 1e-6], [0, -3]),
+        lambda: Profile.named("awgn"),
+        lambda: Fading(FLAT, -1),
+        lambda: Fading(FLAT, 1, sinusoids=0),
+        lambda: Fading(FLAT, 1).apply(np.ones((2, 2)), 1e6, seed=0),
+        lambda: Fading(FLAT, 1).apply(np.ones(2), 0, seed=0),
+    ],
+)
+def test_bad_arguments_are_refused(make):
+    with pytest.raises(UserError):
+        make()

@@ -1,0 +1,31 @@
+import numpy as np
+from simulate import case_of, simulate
+
+from ofdmsim import measures
+from ofdmsim.estimators import Estimate
+from ofdmsim.estimators.truth import Truth
+
+
+def test_bit_errors_against_numpy():
+    generator = np.random.default_rng(0)
+    sent, decided = generator.integers(2**16, size=(2, 3, 2, 14, 72), dtype=np.uint16)
+    data = generator.random((14, 72)) < 0.8
+    expected = (np.bitwise_count(sent ^ decided) * data).sum(axis=(1, 2, 3))
+    np.testing.assert_array_equal(measures.bit_errors(sent, decided, data), expected)
+
+
+def test_estimation_errors_against_numpy():
+    guesses, channels = np.random.default_rng(0).normal(size=(2, 2, 3, 2, 14, 72, 2)) @ [1, 1j]
+    estimates = [Estimate(grid, None, None) for grid in guesses]
+    truths = [Truth(Estimate(grid, None, None), None, 0) for grid in channels]
+    error, size = (np.linalg.norm(grid, axis=-1) for grid in (guesses - channels, channels))
+    others = (0, 2, 3)
+    expected = [(error**2).sum(others), (size**2).sum(others), (error / size).mean(others)]
+    np.testing.assert_allclose(measures.estimation_errors(estimates, truths), expected, rtol=1e-5)
+
+
+def test_a_point_does_not_depend_on_the_points_beside_it():
+    alone = simulate(case_of([20], ["ls-linear"], speed_kmh=100), 1)
+    among = simulate(case_of([0, 20], ["perfect", "ls-linear"], speed_kmh=100), 1)
+    np.testing.assert_array_equal(alone.bit_errors[0, 0], among.bit_errors[1, 1])
+    np.testing.assert_array_equal(alone.error_energy[0, 0], among.error_energy[1, 1])
