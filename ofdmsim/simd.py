@@ -1,7 +1,7 @@
 """Short vectors for numba kernels whose loops LLVM does not vectorise by itself.
 
 These are LLVM's portable vector types, so they compile for any CPU. ``+``, ``-`` and ``*`` work lane by lane;
-integer sums saturate. Arrays must be C-contiguous and are indexed flat, without bounds checks. A complex
+integer sums wrap. Arrays must be C-contiguous and are indexed flat, without bounds checks. A complex
 array counts as its real and imaginary parts in turn. ``lanes`` must be a compile-time constant.
 """
 
@@ -138,8 +138,8 @@ def _lane_by_lane(on_floats: Emit, on_integers: Emit, symbol: Any = None) -> Any
     return operation
 
 
-_lane_by_lane(_instruction("fadd", flags=["contract"]), _llvm("sadd.sat"), operator.add)
-_lane_by_lane(_instruction("fsub", flags=["contract"]), _llvm("ssub.sat"), operator.sub)
+_lane_by_lane(_instruction("fadd", flags=["contract"]), _instruction("add"), operator.add)
+_lane_by_lane(_instruction("fsub", flags=["contract"]), _instruction("sub"), operator.sub)
 _lane_by_lane(_instruction("fmul", flags=["contract"]), _instruction("mul"), operator.mul)
 _lane_by_lane(_instruction("fdiv"), _instruction("sdiv"), operator.truediv)
 maximum = _lane_by_lane(_pick(">"), _llvm("smax"))
