@@ -22,18 +22,12 @@ MAX_CASES = 2000
 MAX_POINTS = 100_000
 
 _SECTIONS: dict[str, type[Section]] = {"link": Link, "channel": Channel, "stop": Stop}
+_MEASURES = ["ber", "bler", "nmse_db", "mse", "throughput_mbps"]
 _RESULT_COLUMNS = {
-    "estimator",
-    "snr_db",
-    "ebn0_db",
-    "subframes",
-    "bits",
-    "bit_errors",
-    "ber",
-    "nmse_db",
-    "mse",
+    *("estimator", "bound", "seed", "snr_db", "ebn0_db", "code_rate", "snr_loss_db", "cpu_us"),
+    *("subframes", "drops", "bits", "bit_errors", "blocks", "block_errors"),
+    *(f"{measure}{end}" for measure in _MEASURES for end in ("", "_low", "_high")),
 }
-_RESULT_COLUMNS |= {"blocks", "block_errors", "bler", "bound", "code_rate", "seed"}
 
 # Setting a key on one side drops the keys on the others.
 _RIVALS = [
@@ -172,7 +166,7 @@ class Scenario(Section):
                 head, rest = home, head
             head = self._key(head)
             if not rest:
-                keys[head] = value
+                keys[head] = dict(value) if isinstance(value, Mapping) else value
                 continue
             if not isinstance(keys.get(head), dict):
                 raise UserError(f"cannot set {path}: only link, channel and stop have keys of their own")
