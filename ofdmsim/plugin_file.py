@@ -7,6 +7,7 @@ import importlib.util
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from types import ModuleType
 from typing import Self
 
 _loaded: dict[tuple[Path, str], ModuleType] = {}
+_loading = threading.RLock()  # the threads of a Dask worker ask at the same moment
 _folders: set[Path] = set()  # where plug-ins have been imported from
 
 
@@ -44,8 +46,9 @@ class PluginFile:
     def load(self) -> ModuleType:
         """Run the source, once in each process."""
         key = (self.path, self.fingerprint)
-        if key not in _loaded:
-            _loaded[key] = self._import_from(self._folder_with_sources())
+        with _loading:
+            if key not in _loaded:
+                _loaded[key] = self._import_from(self._folder_with_sources())
         return _loaded[key]
 
     def _folder_with_sources(self) -> Path:

@@ -158,7 +158,8 @@ def _label_of(target: Any) -> str:
 
 def _name_of(target: Any) -> str:
     """``file.py:name`` for a function at the top of a file that is safe to import; else a description."""
-    if inspect.isfunction(target) and target.__globals__.get(target.__name__) is target:
+    at_top = inspect.isfunction(target) and target.__globals__.get(target.__name__) is target
+    if at_top:
         if target.__globals__.get("__package__"):
             return f"{target.__module__}:{target.__name__}"
         file = Path(target.__code__.co_filename)

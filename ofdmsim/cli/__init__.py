@@ -1,5 +1,6 @@
 """The ``ofdmsim`` command. Each subcommand imports what it needs when it runs, so that help is quick."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -50,6 +51,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A user's mistake ends in one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a label that its encoding lacks
     try:
         app(arguments, prog_name="ofdmsim")
     except UserError as error:

@@ -1,7 +1,10 @@
 """``ofdmsim run``."""
 
+import gc
 import hashlib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -34,12 +37,13 @@ def run(
     ] = False,
 ) -> None:
     """Simulate a scenario. The same command resumes or extends it."""
-    from rich.console import Console
+    with _lasting_imports():
+        from rich.console import Console
 
-    from ofdmsim.report.terminal import show
-    from ofdmsim.scenario_file import load_scenario
-    from ofdmsim.study import api
-    from ofdmsim.study.folder import TABLE
+        from ofdmsim.report.terminal import show
+        from ofdmsim.scenario_file import load_scenario
+        from ofdmsim.study import api
+        from ofdmsim.study.folder import TABLE
 
     loaded = load_scenario(scenario, overrides or [])
     folder = out or default_folder(Path(scenario), loaded.name, overrides or [])
@@ -50,7 +54,18 @@ def run(
         print(f"Report: {folder / 'report.html'}")
 
 
-def default_folder(source: Path, name: str, overrides: list[str]) -> Path:
+@contextmanager
+def _lasting_imports() -> Iterator[None]:
+    """Keep the garbage collector off what is imported in here. Searching it costs a fifth of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def default_folder(source: Path, name: str | None, overrides: list[str]) -> Path:
     """results/NAME, or the folder whose own scenario.toml is being run.
 
     An override makes another study, which gets a folder beside that one, unless it only changes the budget.

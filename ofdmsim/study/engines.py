@@ -1,19 +1,18 @@
 """Where tasks run: in this process, on joblib's worker processes, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, Protocol
 
-from threadpoolctl import threadpool_limits
-
 from ofdmsim.errors import UserError
-from ofdmsim.study.task import Outcome, Task, forget_experiments, perform, perform_on_worker
+from ofdmsim.study.task import Outcome, Recipe, Task, forget_experiments, perform, perform_on_worker
 
 _POOL_PAYS_AFTER_S = 3.0
 _CONNECT_TIMEOUT_S = 10
@@ -25,9 +24,8 @@ _ONE_THREAD = dict.fromkeys(
 
 
 class Engine(Protocol):
-    @property
-    def sends_tasks(self) -> bool:
-        """Whether tasks may leave this process."""
+    def prepare(self, recipes: Sequence[Recipe]) -> None:
+        """Pack what may have to leave this process, or refuse it."""
         ...
 
     def slots(self, work_left_s: float) -> int:
@@ -62,24 +60,31 @@ class LocalEngine:
     """
 
     def __init__(self, workers: int | None) -> None:
-        self.sends_tasks = workers != 1
-        self._asked = workers
-        self._workers = 1
+        self._workers = workers  # None until it is decided
         self._pool: Any = None
         self._compiled = False
 
+    def prepare(self, recipes: Sequence[Recipe]) -> None:
+        if self._workers == 1:
+            return
+        try:
+            for recipe in recipes:
+                recipe.pack()
+        except UserError as error:
+            if self._workers:
+                raise
+            logging.getLogger("ofdmsim").warning(f"running on one core, since {error}")
+            self._workers = 1
+
     def slots(self, work_left_s: float) -> int:
-        if (
-            self._pool is None
-            and self.sends_tasks
-            and work_left_s > (0 if self._asked else _POOL_PAYS_AFTER_S)
-        ):
+        if self._workers is None and work_left_s > _POOL_PAYS_AFTER_S:
             from joblib import cpu_count
 
-            self._workers = int(self._asked or cpu_count())
-            self.sends_tasks = self._workers > 1
-            self._pool = _start_pool(self._workers) if self.sends_tasks else None
-        return self._workers if self._compiled else 1
+            self._workers = cpu_count()
+        workers = int(self._workers or 1)
+        if workers > 1 and self._pool is None:
+            self._pool = _start_pool(workers)
+        return workers if self._compiled else 1
 
     def submit(self, task: Task) -> Future[Outcome]:
         future: Future[Outcome] = Future()
@@ -87,9 +92,7 @@ class LocalEngine:
             if self._pool is not None and self._compiled:
                 return self._pool.submit(perform_on_worker, task)
             self._compiled = True
-            task.recipe.experiment()  # may load another BLAS
-            with threadpool_limits(1):
-                future.set_result(perform(task))
+            future.set_result(perform(task))
         except Exception as error:
             future.set_exception(error)
         return future
@@ -98,7 +101,7 @@ class LocalEngine:
         if self._pool is None or not isinstance(error, BrokenExecutor):
             return False
         self.close()
-        self._pool = _start_pool(self._workers)
+        self._pool = None  # `slots` starts another
         return True
 
     def close(self) -> None:
@@ -148,8 +151,6 @@ def _serve(parent: int) -> None:
 class DaskEngine:
     """A Dask cluster, whose workers may come and go. Dask itself runs a lost task again."""
 
-    sends_tasks = True
-
     def __init__(self, scheduler: Any) -> None:
         try:
             from distributed import Client
@@ -164,6 +165,10 @@ class DaskEngine:
                 raise UserError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted_at = 0, -float("inf")
+
+    def prepare(self, recipes: Sequence[Recipe]) -> None:
+        for recipe in recipes:
+            recipe.pack()
 
     def slots(self, work_left_s: float) -> int:
         if time.monotonic() - self._counted_at > 1:

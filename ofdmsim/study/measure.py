@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAVE_EVERY_S = 2.0
+_SHOW_EVERY_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -113,13 +114,15 @@ def _complete(
             folder.write(path / folder.RECORD, latest.to_json())
         return latest
 
-    due, workers = time.monotonic() + _SAVE_EVERY_S, 1
+    due, show_due, workers = time.monotonic() + _SAVE_EVERY_S, 0.0, 1
     try:
         with display.running(record.tallies), _heeding_ctrl_c() as pressed:
             for workers in advance(lanes, engine):
                 if pressed.is_set():
                     break
-                display.show([lane.tally for lane in lanes], workers)
+                if time.monotonic() > show_due:
+                    display.show([lane.tally for lane in lanes], workers)
+                    show_due = time.monotonic() + _SHOW_EVERY_S
                 if (start := time.monotonic()) > due:
                     save()
                     due = start + max(_SAVE_EVERY_S, 20 * (time.monotonic() - start))

@@ -1,6 +1,7 @@
 """From a scenario to the parts of a study."""
 
 import os
+import re
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,7 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> tuple[list[Part], Recor
         title=scenario.name or "",
         swept=_swept(scenario, cases[0]),
         target_ber=scenario.target_ber,
-        scenario_toml=tomli_w.dumps(scenario.to_dict()),
+        scenario_toml=_toml(scenario),
         notices=list(dict.fromkeys(notices)),
     )
 
@@ -68,6 +69,15 @@ def _swept(scenario: Scenario, case: Case) -> list[str]:
         key for key in case.columns if key != "speed_kmh" or isinstance(scenario.channel.speed_kmh, Sweep)
     ]
     return list(dict.fromkeys(keys + [key for spec in case.estimators for key in spec.columns]))
+
+
+def _toml(scenario: Scenario) -> str:
+    """The scenario as a file, with each list of plain values on one line."""
+    return re.sub(
+        r"\[\n((?: +[^\n{]*,\n)+) *\]",
+        lambda found: "[" + " ".join(map(str.strip, found[1].split("\n"))).removesuffix(", ") + "]",
+        tomli_w.dumps(scenario.to_dict()),
+    )
 
 
 def _description(scenario: Scenario) -> dict[str, Any]:

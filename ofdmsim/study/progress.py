@@ -1,4 +1,4 @@
-"""What a study says while it runs, on standard error: a bar on a terminal, or a line now and then in a log."""
+"""What a study says while it runs, on standard error: a bar on a terminal, an occasional line in a log."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -73,7 +73,7 @@ class Display:
 
 def share_done(tallies: Sequence[Tally]) -> float:
     """The share of the budget that is spent, or that points which have stopped do not need."""
-    left = sum(float((tally.budget.most - tally.subframes)[tally.running].sum()) for tally in tallies)
+    left = sum(tally.subframes_left for tally in tallies)
     return 1 - left / sum(tally.budget.most * tally.running.size for tally in tallies)
 
 

@@ -14,7 +14,8 @@ from ofdmsim.study.tally import Tally
 from ofdmsim.study.task import Outcome, Recipe, Task
 
 _TASK_S = 0.4  # long enough to hide the cost of sending a task, short enough to lose little
-_MOST_BATCHES = 128  # in one task
+_MOST_TASKS_PER_S = 100  # which this process and a Dask scheduler can keep up with
+_MOST_BATCHES = 256  # in one task
 _MOST_DEATHS = 3  # of workers, with no progress in between
 _PATIENCE_S = 0.25
 
@@ -26,14 +27,17 @@ class Lane:
         self.recipe = recipe
         self.tally = tally
         self.pending: deque[tuple[Task, Future[Outcome]]] = deque()
-        self.batch_s: float | None = None
+        self.batch_s = 0.0  # until one has been timed
         self._end = math.ceil(tally.budget.most / tally.batch_subframes)
         self._certain = math.ceil(tally.budget.certain / tally.batch_subframes)
 
     @property
     def _added(self) -> int:
-        """The first batch that a running point still lacks."""
-        return int(self.tally.next_batch.min(where=self.tally.running, initial=self._end))
+        return self._end if self.tally.first_lacking is None else self.tally.first_lacking
+
+    @property
+    def is_done(self) -> bool:
+        return self.tally.first_lacking is None
 
     @property
     def _next(self) -> int:
@@ -48,11 +52,11 @@ class Lane:
         """A guess at the batches still to hand out: a point that stops by itself is taken to be half done."""
         return max(min(max(self._certain, 2 * self._added + 1), self._end) - self._next, 0)
 
-    def next_task(self, slots: int) -> Task:
-        affordable = _TASK_S / self.batch_s if self.batch_s else 1
-        # Tasks shrink towards the end, so that workers finish together and little is run past a stop.
-        share = self.likely_batches / (2 * slots)
-        batches = range(self._next, self._next + math.ceil(max(min(affordable, share, _MOST_BATCHES), 1)))
+    def next_task(self, task_s: float) -> Task:
+        """About `task_s` of work, without going far past a stop. One batch, until one has been timed."""
+        affordable = task_s / self.batch_s if self.batch_s else 1
+        size = math.ceil(max(min(affordable, self.likely_batches, _MOST_BATCHES), 1))
+        batches = range(self._next, self._next + size)
         starts = np.where(self.tally.running, self.tally.next_batch, self._end)
         return Task(self.recipe, batches, starts, self.tally.budget.most)
 
@@ -64,27 +68,27 @@ class Lane:
             outcome = future.result()
             self.tally = self.tally.add(task.batches.start, outcome.sums)
             self.batch_s, collected = outcome.batch_s, True
-            if not self.tally.running.any():
+            if self.is_done:
                 self.pending.clear()
         return collected
 
 
 def advance(lanes: list[Lane], engine: Engine) -> Iterator[int]:
     """Run until every point has stopped. Yields the number of workers often, for the caller to report."""
-    unfinished = [lane for lane in lanes if lane.tally.running.any()]
-    if engine.sends_tasks:
-        for lane in unfinished:
-            lane.recipe.pack()
-    deaths, timings = 0, 0
+    unfinished = [lane for lane in lanes if not lane.is_done]
+    engine.prepare([lane.recipe for lane in unfinished])
+    deaths, usual_s = 0, 0.0
     while unfinished:
-        # One task's time may be mostly compiling, so it takes two to judge how long the rest will be.
-        slots = engine.slots(_work_left_s(unfinished) if timings > 1 else 1e-9)
+        work_left_s = sum(lane.likely_batches * (lane.batch_s or usual_s) for lane in unfinished)
+        slots = engine.slots(work_left_s)
         yield slots
-        _hand_out(unfinished, engine, slots)
+        if slots:
+            _hand_out(unfinished, engine, slots, _task_s(slots, work_left_s))
         _wait_for_any(unfinished)
         try:
-            if any([lane.collect() for lane in unfinished]):  # noqa: C419
-                deaths, timings = 0, timings + 1
+            for lane in unfinished:
+                if lane.collect():
+                    deaths, usual_s = 0, lane.batch_s
         except (Exception, CancelledError) as error:
             if not engine.recover(error):
                 raise
@@ -95,24 +99,25 @@ def advance(lanes: list[Lane], engine: Engine) -> Iterator[int]:
                 ) from error
             for lane in unfinished:
                 lane.pending.clear()
-        unfinished = [lane for lane in unfinished if lane.tally.running.any()]
+        unfinished = [lane for lane in unfinished if not lane.is_done]
 
 
-def _work_left_s(lanes: list[Lane]) -> float:
-    timed = next((lane for lane in lanes if lane.batch_s), None)
-    return sum(lane.likely_batches * (lane.batch_s or (timed and timed.batch_s) or 0.1) for lane in lanes)
+def _task_s(slots: int, work_left_s: float) -> float:
+    """Tasks grow with a large cluster, and shrink towards the end so that workers finish together."""
+    return min(max(_TASK_S, slots / _MOST_TASKS_PER_S), work_left_s / (2 * slots - 1))
 
 
-def _hand_out(lanes: list[Lane], engine: Engine, slots: int) -> None:
+def _hand_out(lanes: list[Lane], engine: Engine, slots: int, task_s: float) -> None:
     """Keep two tasks out for each worker, and only a few more waiting behind one that is slow."""
     futures = [future for lane in lanes for _, future in lane.pending]
     running = sum(not future.done() for future in futures)
     for _ in range(min(2 * slots - running, 8 * slots - len(futures))):
-        lane = next((lane for lane in lanes if lane.likely_batches), None)
-        lane = lane or next((lane for lane in lanes if lane.has_work), None)
+        # A lane that waits for its first timing comes last: its tasks would be too short to repay set-up.
+        likely = (lane for lane in lanes if lane.likely_batches and (lane.batch_s or not lane.pending))
+        lane = next(likely, None) or next((lane for lane in lanes if lane.has_work), None)
         if lane is None:
             return
-        task = lane.next_task(slots)
+        task = lane.next_task(task_s)
         future = engine.submit(task)
         lane.pending.append((task, future))
         if future.done():

@@ -41,7 +41,7 @@ def to_csv(table: "pd.DataFrame") -> str:
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
-    texts = {name: table[name].map(inert) for name in table.select_dtypes(exclude=["number", "bool"])}
+    texts = {str(name): table[name].map(inert) for name in table.select_dtypes(exclude=["number", "bool"])}
     return table.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 

@@ -72,6 +72,16 @@ class Tally:
         """The points that have not stopped, bool (estimator, snr)."""
         return (self.subframes < self.budget.most) & ~self._precise(self.whole)
 
+    @cached_property
+    def first_lacking(self) -> int | None:
+        """The first batch that a running point still needs, or None once all have stopped."""
+        return int(self.next_batch[self.running].min()) if self.running.any() else None
+
+    @cached_property
+    def subframes_left(self) -> float:
+        """What the running points have left of their budgets, together."""
+        return float((self.budget.most - self.subframes)[self.running].sum())
+
     def add(self, first_batch: int, batches: np.ndarray) -> Self:
         """With the sums (batch, estimator, snr, name) of further batches, each point up to where it stops."""
         numbers = first_batch + np.arange(len(batches))[:, None, None]
@@ -97,7 +107,8 @@ class Tally:
         )
         if reached > (budget.most if stricter else budget.certain):
             raise UserError(
-                f"it has run {reached} subframes under a budget of {old}, and {budget} may be fewer"
+                f"it has run {reached} subframes under a budget of {old}, "
+                f"and {budget} {'is' if reached > budget.most else 'may be'} fewer"
             )
         resumed = replace(self, budget=budget, tail=np.zeros_like(self.tail))
         if budget.most != old.most:

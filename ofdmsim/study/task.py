@@ -1,5 +1,7 @@
 """A run of consecutive batches: the unit of work that goes to a worker."""
 
+import functools
+import sys
 import threading
 import time
 import uuid
@@ -9,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import ofdmsim
 from ofdmsim.counts import Experiment
@@ -42,9 +44,14 @@ class Recipe:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_build": None}
 
+    @property
+    def is_built(self) -> bool:
+        """Whether this thread has the experiment at hand."""
+        return self._key in _built()
+
     def experiment(self) -> Experiment:
-        built: dict[str, Experiment] = vars(_thread).setdefault("built", {})
-        built[self._key] = built.pop(self._key) if self._key in built else (self._build or self._unpack())()
+        built = _built()
+        built[self._key] = built.pop(self._key) if self.is_built else (self._build or self._unpack())()
         if len(built) > _EXPERIMENTS_KEPT:
             del built[next(iter(built))]
         return built[self._key]
@@ -62,9 +69,14 @@ class Recipe:
             ) from error
 
 
+def _built() -> dict[str, Experiment]:
+    """This thread's experiments by key, the latest used last."""
+    return vars(_thread).setdefault("built", {})
+
+
 def forget_experiments() -> None:
     """Free what this thread has built."""
-    vars(_thread).clear()
+    _built().clear()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,24 +97,38 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     sums: np.ndarray  # (batch, estimator, snr, name)
-    batch_s: float  # how long the quickest batch took, which leaves out compiling
+    batch_s: float  # how long a batch took, on average
 
 
 def perform(task: Task) -> Outcome:
+    """Simulate the task's batches, with BLAS on one thread."""
+    is_cold = not task.recipe.is_built
     experiment = task.recipe.experiment()
-    batch_subframes = experiment.drops_per_batch * experiment.subframes_per_drop
-    sums = np.zeros((len(task.batches), *task.starts.shape, len(NAMES)))
-    times_s = []
-    for row, batch in enumerate(task.batches):
+    with _libraries(len(sys.modules)).limit(limits=1):  # after building, which may load another BLAS
+        if is_cold:
+            _warm_up(experiment, task)
         start = time.perf_counter()
-        counts = experiment.simulate(batch, task.starts <= batch)
-        sums[row] = sum_batch(counts, task.most_subframes - batch * batch_subframes)
-        times_s.append(time.perf_counter() - start)
-    return Outcome(sums, min(times_s))
+        batch_subframes = experiment.drops_per_batch * experiment.subframes_per_drop
+        sums = np.zeros((len(task.batches), *task.starts.shape, len(NAMES)))
+        for row, batch in enumerate(task.batches):
+            counts = experiment.simulate(batch, task.starts <= batch)
+            sums[row] = sum_batch(counts, task.most_subframes - batch * batch_subframes)
+    return Outcome(sums, (time.perf_counter() - start) / len(task.batches))
 
 
 def perform_on_worker(task: Task) -> Outcome:
     """`perform`, leaving BLAS on one thread: lifting the limit would lift it for the other threads too."""
-    task.recipe.experiment()  # may load another BLAS
-    threadpool_limits(1)
+    _libraries(len(sys.modules)).limit(limits=1)
     return perform(task)
+
+
+def _warm_up(experiment: Experiment, task: Task) -> None:
+    """Run each estimator once uncounted, so that its CPU time leaves out compiling, imports and set-up."""
+    needed = task.starts < task.batches.stop
+    experiment.simulate(task.batches.start, needed & (needed.cumsum(axis=1) == 1))
+
+
+@functools.lru_cache(maxsize=1)
+def _libraries(module_count: int) -> ThreadpoolController:
+    """The loaded thread pools. Looking takes milliseconds, so it is done anew only after an import."""
+    return ThreadpoolController()

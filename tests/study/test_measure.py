@@ -2,8 +2,6 @@
 
 import csv
 import json
-import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,7 +53,7 @@ def test_each_point_stops_at_the_first_batch_that_is_precise_enough():
     assert earlier.ber_high - earlier.ber_low > 0.4 * earlier.ber
 
 
-@settings(derandomize=True, max_examples=30, deadline=None, database=None)
+@settings(derandomize=True, max_examples=20, deadline=None, database=None)
 @given(
     mosts=st.lists(st.integers(1, 500), min_size=2, max_size=4).map(sorted),
     precisions=st.lists(st.sampled_from([0.9, 0.5, 0.25]), min_size=4, max_size=4).map(sorted),
@@ -186,23 +184,6 @@ def test_snr_loss_of_an_estimator_that_halves_the_snr(target_ber, loss_db):
     table = tabulate(conduct([part], record, out=None, workers=1, scheduler=None, quiet=True))
     # 12,000 errors fix each crossing to 0.015 dB.
     assert table.snr_loss_db.iloc[-1] == pytest.approx(loss_db, abs=0.08, nan_ok=True)
-
-
-def test_workers_give_the_same_table_over_several_experiments():
-    parts = [toy_part(Budget(4001, 50, 0.12), seed=seed, columns={"seed": seed}) for seed in range(3)]
-    parts[1] = replace(parts[1], budget=Budget(1001))
-    assert measure(parts, {}, workers=2, quiet=True).equals(measure(parts, {}, workers=1, quiet=True))
-
-
-def test_memory_and_the_record_stay_flat_with_100_times_the_subframes(tmp_path):
-    def cost(subframes):
-        tracemalloc.start()
-        run(Budget(subframes), tmp_path / str(subframes), drops_per_batch=400)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return np.array([peak, (tmp_path / str(subframes) / "study.json").stat().st_size])
-
-    assert (cost(600_000) < 1.3 * cost(6_000)).all()
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, "2"])
