@@ -19,6 +19,7 @@ from ofdmsim.textfile import PLAIN_SIGNS, log, read_text
 
 _DELIMITERS = "\t;,| "
 _MAX_TITLE_LINES = 200
+_MAX_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ def _find_table(lines: list[str]) -> tuple[str, list[str], list[_Row]]:
     number, delimiter, header = found
     body = ["" if _is_comment(line) else line for line in lines[number:]]
     rows = [row for row in _split(body, delimiter, number) if any(row.cells)]
+    if len(rows) > _MAX_ROWS:
+        raise UserError(f"expected at most {_MAX_ROWS:,} rows, got {len(rows):,}; keep the strongest paths")
     if rows and not re.search(r"\d", "".join(rows[0].cells)):  # units in a row of their own
         pairs = list(zip_longest(header, rows[0].cells, fillvalue=""))
         if is_header(joined := [f"{name} {unit}".strip() for name, unit in pairs]):

@@ -79,7 +79,8 @@ def _parse_override(override: str) -> tuple[str, Any]:
     if not key.strip() or not value.strip():
         raise UserError(f"--set takes key=value, as in channel.speed_kmh=350; got {override!r}")
     try:
-        return key.strip(), toml_text.parse_value(value)
+        _check_thousands(override)
+        return key.strip(), None if value.strip().lower() == "none" else toml_text.parse_value(value)
     except UserError as error:
         raise UserError(f"--set {override}: {error}") from None
 
@@ -92,9 +93,20 @@ def _from_toml(text: str, path: Path) -> "Scenario":
         log.warning(f"{path.name}: {title[1]!r} is taken for a title; start the line with # to say so")
         text = text.replace(title[1], "", 1)
     keys = toml_text.parse(text)
+    _check_thousands(text)
     if not keys:
         raise UserError("it sets no key")
     return Scenario(**keys)
+
+
+def _check_thousands(text: str) -> None:
+    """To TOML, 10.000 is ten. To much of Europe it is ten thousand."""
+    text = re.sub("#.*", "", text)
+    if count := re.search(r"subframes\s*=\s*([1-9]\d{0,2})\.000\b", text, re.IGNORECASE):
+        raise UserError(f"{count[0]} could be {count[1]} or {count[1]}000; write it without the point")
+    for key, values in re.findall(r"(\w{1,40}_(?:ns|hz))\s*=\s*(\[[^]=]*|\S*)", text, re.IGNORECASE):
+        if number := re.search(r"(?<![\d.])[1-9]\d{0,2}\.\d00(?![\de])", values):
+            log.warning(f"{key}: {number[0]} is read as {float(number[0]):g}; thousands take no separator")
 
 
 class _RunCalled(BaseException):

@@ -42,7 +42,7 @@ log = logging.getLogger("ofdmsim")
 def read_text(path: str | os.PathLike[str]) -> str:
     """A small text file, decoded, with plain newlines. Anything else is a `UserError`."""
     try:
-        with Path(path).open("rb") as file:
+        with Path(os.path.expanduser(path)).open("rb") as file:  # noqa: PTH111 (never raises)
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}") from None

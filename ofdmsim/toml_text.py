@@ -24,6 +24,7 @@ _COMMENT_OR_STRING = re.compile(
 _NUMBER_LIST = re.compile(r"\[(?:[\d\s,;.+\-e]|inf)*\]", re.IGNORECASE)
 _CONSTANT = re.compile(r"(?<![\w.])(true|false|inf)(?:inity)?\b(?![ \t]*=)", re.IGNORECASE)
 _HINTS = {
+    r"=\s*[1-9]\d{0,2}([,' ]\d{3})+\s*$": "leave out thousands separators, and write decimals with a point",
     r"=\s*-?\d+,\d": "write a decimal point (2.5), or brackets for a list ([2, 5])",
     r'"[^"]*\\': "write a path with forward slashes, or in 'single quotes'",
     r"=\s*-?[\d.]+\s+[^\s#]": "give the number alone; its unit is in the key",

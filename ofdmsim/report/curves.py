@@ -62,7 +62,7 @@ def draw_curves(
 
 
 def _fan_out(limits: pd.DataFrame, abscissa: Abscissa, width: float) -> pd.Series:
-    """Upper bounds at one place are mostly equal, and would hide each other unless they moved apart a little."""
+    """Upper bounds at one place are mostly equal, and would hide each other unless moved a little apart."""
     heaps = limits.groupby("_place")["_place"]
     count = heaps.transform("size")
     gap = np.diff(sorted(abscissa.places.values())).min(initial=width)
@@ -82,7 +82,7 @@ def _draw_curve(
     values = np.where(is_limit, np.nan, values)
 
     if np.isnan(places).all():  # the estimator does not have the swept option: one level all along
-        axes.axhline(limits[0] if is_limit[0] else values[0], **(style.line | {"marker": ""}))
+        axes.axhline(limits[0] if is_limit[0] else values[0], **style.line).set_marker("")
         places = np.full(len(rows), min(abscissa.places.values()))
     is_apart = rows[abscissa.key].isin([math.inf, -math.inf]).to_numpy()
     joined = np.where(is_apart, np.nan, values)

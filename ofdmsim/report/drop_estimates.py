@@ -38,8 +38,8 @@ def draw(snapshot: Snapshot, title: str) -> Figure:
         for axes in rows[:-1].flat:
             axes.set_xlabel("")
         note = (
-            "Black: the truth, in the middle symbol. Colour: the estimate; on the left its paths, or the delay "
-            "spectrum of its grid if it returns none. Crosses: that symbol's pilots. Bit errors are those of "
+            "Black: the truth, in the middle symbol. Colour: the estimate; on the left its paths, or the "
+            "delay spectrum of its grid if it returns none. Crosses: that symbol's pilots. BER is that of "
             "hard decisions, before any decoding."
         )
         add_captions(figure, title, [note, antenna_note(snapshot)])

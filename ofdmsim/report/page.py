@@ -71,17 +71,18 @@ def _results(table: pd.DataFrame, swept: Sequence[str]) -> str:
     metrics = metrics_in(table)
     extras = [column for column in _EXTRAS if column in table and table[column].notna().any()]
     head = ["<th>Estimator</th>", *(f"<th>{escape(axis_title(key))}</th>" for key in axes)]
-    head += [f'<th>{metric.short}</th><th class="interval">95% interval</th>' for metric in metrics]
+    head += [f'<th>{metric.short} <span class="interval">95% interval</span></th>' for metric in metrics]
     head += [f"<th>{_EXTRAS[column][0]}</th>" for column in extras]
     curves = table.groupby([*keys, "estimator"], sort=False, dropna=False).ngroup()
     bodies: dict[int, str] = {}
     for curve, row in zip(curves, table.to_dict("records"), strict=True):
         bodies[curve] = bodies.get(curve, "") + _row(row, axes, metrics, extras)
+    layout = "stacked" if len(axes) + 2 * len(metrics) > 6 else "spread"
     return (
         '<p class="quiet">Intervals are over independent drops. '
         "&lt; marks an upper bound, where no error was seen. "
-        "A bound is shown the true channel or its profile.</p>"
-        f'<div class="scroll"><table><thead><tr>{"".join(head)}</tr></thead>'
+        "An estimator marked as a bound is told the true channel or its profile.</p>"
+        f'<div class="scroll"><table class="{layout}"><thead><tr>{"".join(head)}</tr></thead>'
         + "".join(f"<tbody>{body}</tbody>" for body in bodies.values())
         + "</table></div>"
     )
@@ -94,7 +95,7 @@ def _row(row: Mapping[Any, Any], axes: list[str], metrics: list[Metric], extras:
     for metric in metrics:
         low, high = map(metric.text, metric.interval(row))
         interval = "" if high in ("-", "exact") else f"{low} to {high}"
-        cells.append(f'<td>{escape(metric.cell(row))}</td><td class="interval">{interval}</td>')
+        cells.append(f'<td>{escape(metric.cell(row))} <span class="interval">{interval}</span></td>')
     for column in extras:
         cells.append(
             f"<td>{_EXTRAS[column][1].format(row[column]) if math.isfinite(row[column]) else '-'}</td>"

@@ -56,7 +56,7 @@ def show(
             _print(console, measure if x == "snr_db" else f"{measure} by {x}", cells)
         _print(console, "", costs)
     notes = {
-        "*": "*  a bound: it is shown the true channel or its profile",
+        "*": "*  a bound: it is told the true channel or its profile",
         "<": "<  no error was seen: this is the 95% upper bound",
         "~": f"~  the 95% interval is wider than {_ROUGH:.0%} either way",
     }

@@ -51,6 +51,7 @@ SAME = {
     "French thousands": "delay_ns;power_db\n0;-2,5\n310;0\n8\u202f900;-12,8\n",
     "milliseconds": "DELAY (MS),POWER (DBM)\n0,-2.5\n0.00031,0\n0.0089,-12.8\n",
     "amplitude in dB": CLEAN.replace("power", "amplitude"),
+    "a stray byte in UTF-8": "# K\u00f6ln ".encode() + b"\xe9\n" + MICRO.encode(),
     "a path of no power": CLEAN + "9000,-inf\n",
 }
 
@@ -106,6 +107,7 @@ def test_three_decimals_between_commas_are_decimals(read):
         ('delay_ns,power_db,note\n0,0,"roof\n310,-3,\n', "never closed"),
         (CLEAN + CLEAN, "line 5.*'delay_ns'"),
         ("delay_ns,power_db\n", "at least one path"),
+        ("delay_ns,power_db\n" + "0,0\n" * 10_001, "at most 10,000 rows"),
         (" \n", "is empty"),
         (b"PK\x03\x04" + bytes(99), "workbook"),
         (bytes(range(256)), "not a text file"),

@@ -27,6 +27,7 @@ def test_valid_toml_keeps_its_meaning(text):
         ("a = [\u22125,\u00a0\u20132.5]", [-5, -2.5]),
         ("a = [\u201csmp\u201d, \u2018omp\u2019, \u201edft\u201c]", ["smp", "omp", "dft"]),
         ("a = [0,5; 1,5; -2]", [0.5, 1.5, -2]),
+        ("```toml\na = 1\n```", 1),
         ("a = [False, TRUE, Inf]", [False, True, math.inf]),
     ],
 )
@@ -42,6 +43,7 @@ def test_what_has_one_reading_is_mended(text, value):
         ("delays_ns = [0, 300, 8,900]", "8,900 in"),
         ("delays_ns = [0; 8.900]", "thousands"),
         ("seed = 1\ncarrier_ghz = 2,6", "line 2.*decimal point"),
+        ("subframes = 2,000", "thousands separators"),
         ("speed_kmh = 100 km/h", "number alone"),
         ("modulation = 16qam", "quotation marks"),
         ('profile_file = "C:\\Users\\me.csv"', "forward slashes"),
