@@ -42,21 +42,23 @@ class CodedChain:
     def __init__(self, case: Case, payload_bits: Sequence[int] | None = None) -> None:
         link = case.link
         self.grant = Grant.of(link, payload_bits)
-        self.warm_up = harq.warm_up_rounds(link.harq_transmissions)
-        harq_subframes = harq.PROCESSES * _HARQ_ROUNDS * -(-link.harq_transmissions // 4)
-        self.subframes_per_drop = link.subframes_per_drop or (harq_subframes if self.warm_up else 1)
+        self.transmissions = link.harq_transmissions
+        self.warm_up_subframes = harq.PROCESSES * len(harq.warm_up_rounds(self.transmissions, 0))
+        has_harq = self.transmissions > 1
+        harq_subframes = harq.PROCESSES * _HARQ_ROUNDS * -(-self.transmissions // 4)
+        self.subframes_per_drop = link.subframes_per_drop or (harq_subframes if has_harq else 1)
         self.drops_per_batch = _ROWS // min(self.subframes_per_drop, harq.PROCESSES)
         self.noise_variances = [10 ** (-snr_db / 10) for snr_db in case.snr_db]
 
         pdsch = self.grant.pdsch
-        self.air = Air(case, harq.PROCESSES * len(self.warm_up) + self.subframes_per_drop)
+        self.air = Air(case, self.warm_up_subframes + self.subframes_per_drop)
         self.receiver = Receiver.of(case, pdsch.pilots, qam(pdsch.bits_per_symbol))
         self.estimators = [CheckedEstimator(spec) for spec in case.estimators]
 
         self.bits_per_element = self.grant.frame_bits / np.count_nonzero(self.grant.data)
         self.columns = {"code_rate": round(self.grant.code_rate, 4)}
         self.notices = [*notices_for(case, self.air, self.receiver, self.estimators), *self.grant.notices()]
-        if self.warm_up and self.subframes_per_drop < harq_subframes // 2:
+        if has_harq and self.subframes_per_drop < harq_subframes // 2:
             self.notices.append(
                 f"Drops of {self.subframes_per_drop} subframes are too short for HARQ to settle, which "
                 f"biases throughput. The default is {harq_subframes}."
@@ -98,9 +100,9 @@ class CodedChain:
     def _rounds(self, batch: int) -> Iterator[Round]:
         """The warm-up and the counted rounds. Each drop takes up the frame where the last one left it."""
         drops = range(batch * self.drops_per_batch, (batch + 1) * self.drops_per_batch)
-        lead = harq.PROCESSES * len(self.warm_up)
+        lead, running = self.warm_up_subframes, harq.warm_up_rounds(self.transmissions, batch)
         starts = range(-lead, 0, harq.PROCESSES)
-        spans = [range(start, start + count) for start, count in zip(starts, self.warm_up, strict=True)]
+        spans = [range(start, start + count) for start, count in zip(starts, running, strict=True) if count]
         counted = range(self.subframes_per_drop)
         spans += [counted[start : start + harq.PROCESSES] for start in counted[:: harq.PROCESSES]]
         for span in spans:
@@ -112,7 +114,7 @@ class CodedChain:
         """The points, in groups whose soft buffers fit in memory. Without HARQ none outlives its round."""
         points = [(estimator, snr) for estimator, snr in np.argwhere(active).tolist()]
         point_bytes = _ROWS * self.grant.pdsch.layers * self.grant.usual.empty_buffer().nbytes
-        size = max(_HARQ_BYTES // point_bytes if self.warm_up else len(points), 1)
+        size = max(_HARQ_BYTES // point_bytes if self.transmissions > 1 else len(points), 1)
         return [points[first : first + size] for first in range(0, len(points), size)]
 
 

@@ -61,7 +61,7 @@ class Grant:
     @property
     def code_rate(self) -> float:
         """Payload and CRCs over coded bits, for one transmission in an ordinary subframe."""
-        return self.usual.protected_bits / self.pdsch.coded_bits(_ORDINARY)
+        return self._rate(self.usual, _ORDINARY)
 
     @property
     def frame_bits(self) -> int:
@@ -85,11 +85,20 @@ class Grant:
                 f"{HIGHEST_RATE}: first transmissions may fail at any SNR."
             )
         for subframe, code in enumerate(self.codes):
+            signals = f"Sync signals{' and PBCH' * (subframe == 0)}"
             if code != self.usual:
                 yield (
-                    f"Sync signals{' and PBCH' * (subframe == 0)} leave subframe {subframe} too little room "
-                    f"for {bits} bits, so it carries {code.payload_bits if code else 'none'}."
+                    f"{signals} leave subframe {subframe} too little room for {bits} bits, so it carries "
+                    f"{code.payload_bits if code else 'none'}."
                 )
+            if code and (rate := self._rate(code, subframe)) > _MOST_SQUEEZE * self.code_rate:
+                yield (
+                    f"{signals} raise the code rate of subframe {subframe} from {self.code_rate:.2f} to "
+                    f"{rate:.2f}: expect a shoulder in the BLER curve."
+                )
+
+    def _rate(self, code: TransportCode, subframe: int) -> float:
+        return code.protected_bits / self.pdsch.coded_bits(subframe)
 
     def _check(self, link: Link) -> None:
         needed, sent = self.usual.protected_bits, self.pdsch.coded_bits(_ORDINARY)
@@ -121,19 +130,21 @@ def _allocation(link: Link, bits_per_symbol: int) -> Pdsch:
 
 
 def _payload_bits(pdsch: Pdsch, size_index: int) -> list[int]:
-    """The MCS's size; or, where sync signals and PBCH squeeze it, the largest that keeps its code rate."""
-    sizes = [
-        tables.transport_block_bits(index, len(pdsch.resource_blocks)) for index in range(size_index + 1)
-    ]
+    """The MCS's size; or, where sync signals and PBCH squeeze it, the largest that keeps its code rate.
+
+    If none does, it is the smallest, and 0 if even that could not be decoded.
+    """
+    width = len(pdsch.resource_blocks)
+    sizes = [tables.transport_block_bits(index, width) for index in range(size_index + 1)]
 
     def rate(size: int, subframe: int) -> float:
         return TransportCode(size).protected_bits / max(pdsch.coded_bits(subframe), 1)
 
-    usual_rate = rate(sizes[-1], _ORDINARY)
-    limit = max(min(_MOST_SQUEEZE * usual_rate, HIGHEST_RATE), usual_rate)
-    return [
-        sizes[-1]
-        if rate(sizes[-1], subframe) <= limit
-        else max((size for size in sizes if rate(size, subframe) <= usual_rate), default=0)
-        for subframe in range(SUBFRAMES_PER_FRAME)
-    ]
+    def fitting(subframe: int) -> int:
+        usual_rate = rate(sizes[-1], _ORDINARY)
+        if rate(sizes[-1], subframe) <= max(min(_MOST_SQUEEZE * usual_rate, HIGHEST_RATE), usual_rate):
+            return sizes[-1]
+        last_resort = sizes[0] if rate(sizes[0], subframe) <= HIGHEST_RATE else 0
+        return max((size for size in sizes if rate(size, subframe) <= usual_rate), default=last_resort)
+
+    return [fitting(subframe) for subframe in range(SUBFRAMES_PER_FRAME)]

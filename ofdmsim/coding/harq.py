@@ -84,17 +84,16 @@ def decode(processes: Sequence[Process]) -> list[Outcome]:
     return [outcomes[process] for process in processes]
 
 
-def warm_up_rounds(transmissions: int) -> list[int]:
-    """How many processes run in each of the uncounted rounds that open a drop.
+def warm_up_rounds(transmissions: int, batch: int) -> list[int]:
+    """How many processes run in each of the uncounted rounds that open the drops of a batch.
 
     Processes that all started together would stay in step wherever every block needs about the same number of
     tries, and what is delivered would depend on where counting starts and stops. They therefore join a few at
-    a time, with head starts that are spread evenly over the longest life of a block.
+    a time. Over the batches, head starts follow a triangle whose half-width is the longest life of a block.
 
-    >>> warm_up_rounds(1), warm_up_rounds(4)
-    ([], [1, 2, 4, 6, 7])
+    >>> warm_up_rounds(1, 0), warm_up_rounds(4, 0), warm_up_rounds(4, 1)
+    ([], [0, 0, 1, 3, 5, 7], [1, 3, 5, 7, 8, 8])
     """
-    if transmissions == 1:
-        return []
-    head_starts = [each * transmissions // PROCESSES + 2 * (each % 2) for each in range(PROCESSES)]
-    return [sum(start >= left for start in head_starts) for left in range(max(head_starts), 0, -1)]
+    serials = range(batch * PROCESSES, (batch + 1) * PROCESSES)
+    head_starts = [serial % transmissions + serial // transmissions % transmissions for serial in serials]
+    return [sum(start >= left for start in head_starts) for left in range(2 * transmissions - 2, 0, -1)]

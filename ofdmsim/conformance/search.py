@@ -98,14 +98,14 @@ class Curve:
         return Mean(offset_db, float(np.interp(offset_db, [low, high], [below.error, above.error])) / slope)
 
 
-def judge(requirement: Requirement, estimator: str, precision_db: float = PRECISION_DB) -> Verdict:
+def judge(requirement: Requirement, estimator: str) -> Verdict:
     """Whether `estimator` meets `requirement`, and by how much."""
     curve, target = Curve(requirement, estimator), requirement.required_pct
     with threadpool_limits(1):
         drops = _FEWEST_DROPS
         crossing = curve.crossing(_FIRST_GUESS_DB, drops)
-        while crossing.error > precision_db and drops < _MOST_DROPS:
-            drops = _more(drops, crossing.error / precision_db)
+        while crossing.error > PRECISION_DB and drops < _MOST_DROPS:
+            drops = _more(drops, crossing.error / PRECISION_DB)
             crossing = curve.crossing(crossing.value, drops)
         subframes = drops * curve.subframes_per_drop
 
