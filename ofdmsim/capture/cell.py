@@ -82,7 +82,7 @@ class Cell:
     def rank(self, estimators: Any = None) -> "pd.DataFrame":
         """Each estimator's error on withheld pilots and its PBCH EVM, the best first.
 
-        `estimators` are given as in a scenario. The default is every built-in one but the bounds.
+        `estimators` are given as in a scenario. The default is eight built-in ones, and "all" gives the rest too.
         """
         return ranking.rank(self._band, self._found, ranking.parse_estimators(estimators))
 

@@ -6,16 +6,25 @@ import numpy as np
 from scipy import fft
 
 from ofdmsim.capture.recording import FORMATS
+from ofdmsim.capture.scan import scan
 from ofdmsim.capture.span import Span
 from ofdmsim.phy.numerology import SPACING_HZ
 
 _SAMPLES = 1 << 19
 _SURE_S = 11e-3  # holds a whole subframe 0, wherever it starts
-_LEAST_LAG = 48
+_LEAST_LAG = 120  # just under a symbol at the lowest rate
 _CORRELATION_LEVEL = 6.0
 
 
-def explain(span: Span, undecoded: list[int]) -> str:
+def has_wrong_sign(span: Span) -> bool:
+    """Whether ci8 is read as cu8 or the reverse. Cells survive that, but every measure of them would be wrong."""
+    if span.recording.component.itemsize > 1:
+        return False
+    parts = span.recording.read(span.first, min(_SAMPLES, span.count)).view(np.float32)
+    return bool(np.mean(np.abs(parts) > 0.5) > 0.8)
+
+
+def explain(span: Span, has_signs: bool) -> str:
     """The likeliest cause, as a sentence without its full stop."""
     recording = span.recording
     if span.rms == 0:
@@ -27,23 +36,29 @@ def explain(span: Span, undecoded: list[int]) -> str:
         return f"the format is probably wrong: its bytes look like {likeliest}"
     if not np.isfinite(span.rms):
         return "it holds values that are not finite, so it is damaged or the format is wrong"
-    if not _looks_like_signal(span, recording.component):
-        return "its values do not look like a radio signal, so the format is probably wrong, or the radio overloaded"
-    rate_hz = _rate_by_prefix(span)
-    if rate_hz is not None and abs(rate_hz - recording.sample_rate_hz) > SPACING_HZ + 0.002 * rate_hz:
+    if not (span.is_usable and _looks_like_signal(span, recording.component)):
+        return "its values do not look like a radio signal: the format is wrong, or the radio was overloaded"
+    return _explain_signal(span, has_signs)
+
+
+def _explain_signal(span: Span, has_signs: bool) -> str:
+    given_hz, rate_hz = span.recording.sample_rate_hz, _rate_by_prefix(span)
+    if rate_hz is not None and abs(rate_hz - given_hz) > SPACING_HZ + 0.002 * rate_hz:
         return (
-            f"the sample rate is probably wrong: its prefixes repeat as LTE's would at about {rate_hz / 1e6:.4g}e6 "
-            f"samples a second, not {recording.sample_rate_hz / 1e6:g}e6"
+            "the sample rate is probably wrong: its prefixes repeat as LTE's would at about "
+            f"{rate_hz / 1e6:.4g}e6 samples a second, not {given_hz / 1e6:g}e6"
         )
+    if (has_signs or rate_hz is not None) and scan(span.central_band().conj())[0]:
+        return "I and Q are swapped, which mirrors the spectrum; swap them back"
     if span.duration_s < _SURE_S:
-        return f"it lasts only {span.duration_s * 1e3:.3g} ms, and a cell is sure to show only in 11 ms"
-    if undecoded:
-        return f"there are signs of cell {undecoded[0]}, but it is too weak for its MIB to decode"
+        return f"it is too short: {span.duration_s * 1e3:.3g} ms, and a cell is sure to show only in 11 ms"
     if rate_hz is not None:
         return (
-            "it holds OFDM with LTE's spacing, but perhaps TDD, an uplink, a carrier more than 100 kHz off centre, "
-            "or I and Q swapped"
+            "it holds OFDM with LTE's spacing, but perhaps TDD, an uplink, a carrier more than 100 kHz off "
+            "centre, or a sample rate that is slightly wrong"
         )
+    if has_signs:
+        return "there are signs of a cell, but it is too weak for its MIB to decode"
     return "it looks like noise; check the carrier frequency, the gain, the format and the sample rate"
 
 

@@ -54,10 +54,9 @@ def widest_numerology(found: Found, sample_rate_hz: float) -> Numerology:
 
 def demodulate_full_band(span: Span, found: Found) -> FullBand:
     numerology = widest_numerology(found, span.recording.sample_rate_hz)
-    numbers = found.lock.whole_subframes(span.duration_s)
 
     def under(lock: Lock, early_s: float) -> Subframes:
-        return demodulate(span.signal, lock, numerology, numbers, early_s)
+        return demodulate(span.signal, lock, numerology, found.numbers, early_s)
 
     lock = tracking.follow_clock(under(found.lock, _FIRST_LOOK_EARLY_S))
     subframes = under(lock, _FIRST_LOOK_EARLY_S)
@@ -68,7 +67,13 @@ def demodulate_full_band(span: Span, found: Found) -> FullBand:
         subframes = under(lock, _best_early_s(delays_s, powers, numerology))
     power = powers.sum() if len(powers) else found.power * numerology.fft_size / Numerology(1.4).fft_size
     subframes = replace(subframes, grid=subframes.grid / np.float32(np.sqrt(power)))
-    return FullBand(subframes, found.broadcast.ports, noise_variance(subframes), delays_s, powers / power)
+    return FullBand(
+        subframes,
+        found.broadcast.ports,
+        noise_variance(subframes, found.broadcast.ports),
+        delays_s,
+        powers / power,
+    )
 
 
 def _best_early_s(delays_s: np.ndarray, powers: np.ndarray, numerology: Numerology) -> float:

@@ -1,6 +1,7 @@
 """A cell's power delay profile, as discrete paths between the samples."""
 
 import numpy as np
+from scipy import fft
 
 from ofdmsim.capture.sounding import Responses
 from ofdmsim.estimators.layout import steering
@@ -22,9 +23,20 @@ _REFINEMENTS = 3
 def delay_spectrum(responses: Responses) -> tuple[np.ndarray, np.ndarray]:
     """Delays in seconds, and the mean power at each, under a taper that keeps sidelobes 50 dB down."""
     frequencies_hz = responses.frequencies_hz
-    grid_s = np.arange(_EARLIEST_S / 2, _LATEST_S, 1 / (8 * np.ptp(frequencies_hz)))
     taper = np.kaiser(len(frequencies_hz), 6.5)
-    return grid_s, _power(_principal(responses) * (taper / taper.sum()) @ steering(frequencies_hz, -grid_s))
+    return _over_delays(_principal(responses) * (taper / taper.mean()), frequencies_hz, 3 * _OVERSAMPLING)
+
+
+def _over_delays(
+    snapshots: np.ndarray, frequencies_hz: np.ndarray, oversampling: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delays that are searched, and the power that a path at each would explain."""
+    bins = np.rint(frequencies_hz / SPACING_HZ).astype(int)
+    size = fft.next_fast_len(oversampling * int(np.ptp(bins)))
+    spread = np.zeros((len(snapshots), size), np.complex64)
+    spread[:, bins] = snapshots / len(bins)
+    taps = np.arange(int(_EARLIEST_S * SPACING_HZ * size), int(_LATEST_S * SPACING_HZ * size))
+    return taps / (SPACING_HZ * size), _power(fft.ifft(spread, norm="forward")[:, taps])
 
 
 def measure_paths(responses: Responses, numerology: Numerology) -> tuple[np.ndarray, np.ndarray]:
@@ -34,12 +46,10 @@ def measure_paths(responses: Responses, numerology: Numerology) -> tuple[np.ndar
     """
     snapshots, frequencies_hz = _principal(responses), responses.frequencies_hz
     resolution_s = 1 / (numerology.subcarriers * SPACING_HZ)
-    grid_s = np.arange(_EARLIEST_S, _LATEST_S, resolution_s / _OVERSAMPLING)
-    matched = (steering(frequencies_hz, grid_s).conj() / len(frequencies_hz)).astype(np.complex64)
     delays_s, powers, residual = np.empty(0), np.empty(0), snapshots
     floor = _ABOVE_NOISE * responses.noise_variance / len(frequencies_hz)
     while len(delays_s) < min(_MOST_PATHS, len(frequencies_hz) // 3):
-        spectrum = _power(residual.astype(np.complex64) @ matched)
+        grid_s, spectrum = _over_delays(residual, frequencies_hz, _OVERSAMPLING)
         spectrum *= (spectrum >= np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))
         spectrum[grid_s < _LATEST_S - _REPEAT_S] *= _EARLY_HANDICAP
         apart_s = np.abs(grid_s[:, None] - delays_s)

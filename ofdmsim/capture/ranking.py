@@ -17,22 +17,28 @@ from ofdmsim.phy import pbch
 from ofdmsim.phy.equalizers import equalize
 from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.receiver import CheckedEstimator
+from ofdmsim.section import is_list
 from ofdmsim.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_USUAL = ["ls-linear", "lmmse", "omp", "smp", "a-somp", "gated-smp", "bayes-smp", "path-tracker"]
 _FOLDS = 6  # one pilot subcarrier in this many is withheld
 _ENOUGH_SUBCARRIERS = 60  # withheld ones, over the folds that are used
 _MOST_BLOCKS = 2400  # resource blocks x subframes, which bounds the work: 24 subframes of 20 MHz
 
 
 def parse_estimators(entries: Any) -> list[EstimatorSpec]:
-    """A scenario's `estimators`, with swept options spelt out; for None, all built-in ones but the bounds."""
-    if entries is None:
-        entries = [name for name in registry.NAMES if name not in registry.BOUNDS]
+    """A scenario's `estimators`, with swept options spelt out. Also takes None for the usual ones, and "all"."""
+    spelt_out: list[Any] = []
+    for entry in _USUAL if entries is None else entries if is_list(entries) else [entries]:
+        names = (
+            [name for name in registry.NAMES if name not in registry.BOUNDS] if entry == "all" else [entry]
+        )
+        spelt_out += [name for name in names if name not in spelt_out]
     specs = []
-    for spec in parse_all(entries):
+    for spec in parse_all(spelt_out):
         if spec.is_bound:
             raise UserError(
                 f"{spec.name} is a bound: it needs the true channel, which a recording does not have"

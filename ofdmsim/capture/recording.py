@@ -77,7 +77,7 @@ def open_recording(path: Path, sample_format: str | None, sample_rate_hz: float 
     if recording.duration_s < LEAST_DURATION_S:
         raise UserError(
             f"{path} is too short: its {recording.samples} samples last {recording.duration_s * 1e3:.3g} ms, "
-            "and a cell is sure to show only in 11 ms"
+            "and a cell is sure to show only in 11 ms; or is the sample rate too high?"
         )
     return recording
 

@@ -16,7 +16,8 @@ from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME, Numerology
 from ofdmsim.phy.pilots import crs
 
 _PASSES = 4
-_CANDIDATES_PER_PASS = 16
+_WIDE_PASSES = 2
+_CANDIDATES_PER_PASS = 12
 _EARLY_S = 1.5e-6
 _LEAST_CRS_EVIDENCE = 12.0
 # Noise agrees this well with one given word once in 3e13 tries, and there are 2e8 words, ports and quarters.
@@ -31,59 +32,67 @@ class Found:
     Attributes:
         lock: timed by the strongest path, with subframe 0 at the first frame that starts in the samples.
         broadcast: that of the frame at the lock's subframe 0.
-        heard: the subframes whose PBCH was seen to carry it.
+        numbers: the subframes for which the lock holds.
+        heard: those of them whose PBCH was seen to carry the broadcast.
         power: of the CRS per resource element, averaged over the ports.
     """
 
     lock: Lock
     broadcast: pbch.Broadcast
+    numbers: np.ndarray
     heard: np.ndarray
     power: float
 
 
-def scan(samples: np.ndarray) -> tuple[list[Found], list[int]]:
-    """The cells in 1.92 Msample/s `samples`, strongest first, and those seen whose MIB did not decode."""
+def scan(samples: np.ndarray) -> tuple[list[Found], bool]:
+    """The cells in 1.92 Msample/s `samples`, strongest first, and whether any CRS seemed to be there."""
     remainder = samples.copy()
     signal = Signal.of(remainder, RATE_HZ)
     cells: dict[int, Found] = {}
-    for _ in range(_PASSES):
-        known, undecoded = len(cells), []
-        fresh = [lock for lock in find_candidates(remainder) if lock.cell_id not in cells]
+    has_signs = False
+    for attempt in range(_PASSES):
+        known = len(cells)
+        # The recorder causes nearly all of the offset, so further cells share that of the first.
+        near_hz = [cell.lock.cfo_hz for cell in cells.values()] if attempt >= _WIDE_PASSES else []
+        fresh = [lock for lock in find_candidates(remainder, near_hz) if lock.cell_id not in cells]
         for lock in fresh[:_CANDIDATES_PER_PASS]:
             subframes = _track(signal, lock, len(samples) / RATE_HZ)
             if subframes is None:
                 continue
+            has_signs = True
             channels = [smooth_channel(subframes, port) for port in range(4)]
             if cell := _read_mib(subframes, channels):
                 cells[lock.cell_id] = cell
                 known_part = replace(subframes, grid=_rebuild(subframes, channels, cell))
                 remainder -= remodulate(known_part, RATE_HZ, len(remainder))
-            else:
-                undecoded.append(lock.cell_id)
         if len(cells) == known:
             break
-    return sorted(cells.values(), key=lambda cell: -cell.power), undecoded
+    return sorted(cells.values(), key=lambda cell: -cell.power), has_signs
 
 
 def _track(signal: Signal, lock: Lock, duration_s: float) -> Subframes | None:
     """The central six resource blocks under a refined lock, or None if the cell's CRS is not there."""
     numerology = Numerology(1.4, lock.cyclic_prefix)
+    numbers = lock.whole_subframes(duration_s)
+    if not len(numbers):
+        return None
 
     def under(lock: Lock) -> Subframes:
-        return demodulate(signal, lock, numerology, lock.whole_subframes(duration_s), _EARLY_S)
+        return demodulate(signal, lock, numerology, numbers, _EARLY_S)
 
-    for step in range(2):
-        if not len(lock.whole_subframes(duration_s)):
-            return None
-        lock, _, evidence = tracking.centre(under(lock))
-        if evidence < _LEAST_CRS_EVIDENCE:
-            return None
-        if step == 0 and len(lock.whole_subframes(duration_s)):
-            lock = tracking.follow_clock(under(lock))
-    if not len(numbers := lock.whole_subframes(duration_s)):
+    lock, _, evidence = tracking.centre(under(lock), 1.5 * tracking.ALIAS_HZ)
+    if evidence < _LEAST_CRS_EVIDENCE:
         return None
-    first_frame = numbers[0] + -numbers[0] % SUBFRAMES_PER_FRAME
-    return under(replace(lock, frame_start_s=lock.start_s(first_frame)))
+    # Of the offsets that the pilots confuse, the true one loses the least power to other subcarriers.
+    aliases = [replace(lock, cfo_hz=lock.cfo_hz + step * tracking.ALIAS_HZ) for step in (-1, 0, 1)]
+    lock = max((tracking.centre(under(alias)) for alias in aliases), key=lambda centred: centred.power).lock
+    lock = tracking.centre(under(tracking.follow_clock(under(lock)))).lock
+
+    if not len(whole := lock.whole_subframes(duration_s)):
+        return None
+    first_frame = whole[0] + -whole[0] % SUBFRAMES_PER_FRAME
+    lock = replace(lock, frame_start_s=lock.start_s(first_frame))
+    return demodulate(signal, lock, numerology, whole - first_frame, _EARLY_S)
 
 
 def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | None:
@@ -110,8 +119,9 @@ def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | N
             by_frame = np.array([agreement(best, range(frame, frame + 1)) for frame in range(len(rows))])
             heard = subframes.numbers[rows][by_frame >= min(_FRAME_AGREEMENT, by_frame.max())]
             # Both fall short: smoothing shrinks a weak channel, and one path is only part of a rich one.
-            power = max(np.mean(np.abs(channels[: best.ports]) ** 2), tracking.centre(subframes)[1])
-            return Found(subframes.lock, best, heard, float(power))
+            power = max(np.mean(np.abs(channels[: best.ports]) ** 2), tracking.centre(subframes).power)
+            numbers = tracking.unbroken(subframes, heard)
+            return Found(subframes.lock, best, numbers, np.intersect1d(heard, numbers), float(power))
     return None
 
 

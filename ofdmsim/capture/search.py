@@ -1,6 +1,6 @@
 """Cell search: where the PSS repeats, and which SSS goes with it. What it finds are only candidates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,11 @@ RATE_HZ = 1.92e6
 _FFT = 128
 _HALF_FRAME = 9600
 _BINS = np.delete(np.arange(-31, 32), 31)
+_NEAR_PATHS = np.exp(-2j * np.pi * np.outer(_BINS, np.arange(-16, 17)) / _FFT)
 _SSS_LEAD = {"normal": _FFT + 9, "extended": _FFT + 32}  # samples from the SSS's window to the PSS's
 _PSS_START = 960 - _FFT  # from the start of its subframe, with either prefix
-_OFFSETS_HZ = 5e3 * np.arange(-22, 23)
+_STEP_HZ = 5e3
+_OFFSETS_HZ = _STEP_HZ * np.arange(-22, 23)
 _GREATEST_CLOCK_ERROR = 160e-6  # 100 kHz at 625 MHz
 _BLOCK = 4 * 384  # of the fast correlation; its bins lie 1.25 kHz apart, so each offset is a whole shift
 _PEAKS_PER_SECTOR = 20
@@ -35,9 +37,16 @@ class _Peak:
     period: float
 
 
-def find_candidates(samples: np.ndarray) -> list[Lock]:
-    """The cells that 1.92 Msample/s `samples` may hold, the likeliest first, each once."""
-    scored = [found for peak in _pss_peaks(samples) for found in _read_sss(samples, peak)]
+def find_candidates(samples: np.ndarray, near_hz: Sequence[float] = ()) -> list[Lock]:
+    """The cells that 1.92 Msample/s `samples` may hold, the likeliest first, each once.
+
+    With `near_hz`, only the carrier offsets next to those are tried.
+    """
+    offsets_hz, count = _OFFSETS_HZ, _PEAKS_PER_SECTOR
+    if near_hz:
+        offsets_hz = offsets_hz[(np.abs(np.subtract.outer(offsets_hz, near_hz)) < _STEP_HZ).any(axis=1)]
+        count //= 3
+    scored = [found for peak in _pss_peaks(samples, offsets_hz, count) for found in _read_sss(samples, peak)]
     best: dict[int, Lock] = {}
     for score, lock in sorted(scored, key=lambda found: -found[0]):
         if score > _LEAST_SCORE:
@@ -45,12 +54,12 @@ def find_candidates(samples: np.ndarray) -> list[Lock]:
     return list(best.values())
 
 
-def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
+def _pss_peaks(samples: np.ndarray, offsets_hz: np.ndarray, count: int) -> Iterator[_Peak]:
     """Add up the PSS correlator's power over all half frames, for each carrier offset and clock error."""
     hop = _BLOCK - _FFT
     padded = np.pad(samples.astype(np.complex64), (0, _BLOCK + _FFT))
     spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[: len(samples) : hop])
-    weights = 1 / _energy(padded)[: len(spectra) * hop]
+    weights = 1 / _energy(padded)[: len(spectra) * hop].reshape(-1, hop)
     repeats = -(-len(samples) // _HALF_FRAME)
     reach = int(_GREATEST_CLOCK_ERROR * (repeats - 1) * _HALF_FRAME / 2)
     slips = np.arange(-reach, reach + 1) * 2 / max(repeats - 1, 1)  # samples gained in each half frame
@@ -61,18 +70,19 @@ def _pss_peaks(samples: np.ndarray) -> Iterator[_Peak]:
         symbol = np.zeros(_FFT, np.complex64)
         symbol[_BINS] = sync.pss(sector)
         matched = fft.fft(fft.ifft(symbol), _BLOCK).conj()
-        totals = np.zeros((len(_OFFSETS_HZ), _HALF_FRAME), np.float32)
+        totals = np.zeros((len(offsets_hz), _HALF_FRAME), np.float32)
         best_slip = np.zeros(totals.shape, np.int32)
-        for row, offset_hz in enumerate(_OFFSETS_HZ):
+        for row, offset_hz in enumerate(offsets_hz):
             shifted = np.roll(matched, round(offset_hz / RATE_HZ * _BLOCK))
             correlation = fft.ifft(spectra * shifted, overwrite_x=True)
-            power[reach : reach + len(spectra) * hop] = np.abs(correlation[:, :hop]).ravel() ** 2 * weights
+            _weigh(correlation.view(np.float32), weights, power[reach:])
             _fold(power, starts, totals[row], best_slip[row])
-        for _ in range(_PEAKS_PER_SECTOR):
+        for _ in range(count):
             row, place = divmod(int(totals.argmax()), _HALF_FRAME)
             slip = slips[best_slip[row, place]]
-            yield _Peak(sector, _OFFSETS_HZ[row], place + slip * from_middle[0], _HALF_FRAME + slip)
-            totals[max(row - 2, 0) : row + 3, np.arange(place - 6, place + 7) % _HALF_FRAME] = 0
+            yield _Peak(sector, offsets_hz[row], place + slip * from_middle[0], _HALF_FRAME + slip)
+            near = np.abs(offsets_hz - offsets_hz[row]) <= 2 * _STEP_HZ
+            totals[np.ix_(near, np.arange(place - 6, place + 7) % _HALF_FRAME)] = 0
 
 
 def _energy(samples: np.ndarray) -> np.ndarray:
@@ -80,6 +90,15 @@ def _energy(samples: np.ndarray) -> np.ndarray:
     running = np.cumsum(np.abs(samples) ** 2, dtype=float)
     energy = running[_FFT:] - running[:-_FFT]
     return (energy + 0.1 * energy.mean() + np.finfo(np.float32).tiny).astype(np.float32)
+
+
+@kernel
+def _weigh(parts: np.ndarray, weights: np.ndarray, power: np.ndarray) -> None:
+    """The power of each block's first values, from real and imaginary `parts`, times `weights`, end to end."""
+    for block in range(len(weights)):
+        values, own, result = parts[block], weights[block], power[block * weights.shape[1] :]
+        for n in range(len(own)):
+            result[n] = (values[2 * n] * values[2 * n] + values[2 * n + 1] * values[2 * n + 1]) * own[n]
 
 
 @kernel
@@ -92,9 +111,8 @@ def _fold(power: np.ndarray, starts: np.ndarray, best: np.ndarray, best_row: np.
             for n in range(len(best)):
                 total[n] += part[n]
         for n in range(len(best)):
-            if total[n] > best[n]:
-                best[n] = total[n]
-                best_row[n] = row
+            best_row[n] = row if total[n] > best[n] else best_row[n]
+            best[n] = max(best[n], total[n])
 
 
 def _read_sss(samples: np.ndarray, peak: _Peak) -> Iterator[tuple[float, Lock]]:
@@ -114,7 +132,7 @@ def _read_sss(samples: np.ndarray, peak: _Peak) -> Iterator[tuple[float, Lock]]:
             @ sync.sss(peak.sector).reshape(sync.GROUPS, -1).T
         )
         scores = np.abs(sums) ** 2 / max(np.sum(np.abs(products) ** 2), np.finfo(float).tiny)
-        for index in np.argsort(-scores, axis=None)[:_GROUPS_PER_PEAK]:
+        for index in np.argpartition(-scores, _GROUPS_PER_PEAK, axis=None)[:_GROUPS_PER_PEAK]:
             first_half, group = divmod(int(index), sync.GROUPS)
             turn = np.angle(sums[first_half, group]) / (2 * np.pi)
             stretch = peak.period / _HALF_FRAME
@@ -144,7 +162,6 @@ def _spectra(samples: np.ndarray, places: np.ndarray, offset_hz: float) -> np.nd
 
 def _keep_near_paths(channel: np.ndarray) -> np.ndarray:
     """Weigh each delay within 8 us of the peak by how far its mean power stands above the noise."""
-    steering = np.exp(-2j * np.pi * np.outer(_BINS, np.arange(-16, 17)) / _FFT)
-    taps = channel @ steering.conj()
+    taps = channel @ _NEAR_PATHS.conj()
     power = np.mean(np.abs(taps) ** 2, axis=0) + np.finfo(float).tiny
-    return taps * np.maximum(1 - np.median(power) / power, 0) @ steering.T
+    return taps * np.maximum(1 - np.median(power) / power, 0) @ _NEAR_PATHS.T

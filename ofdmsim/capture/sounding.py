@@ -6,6 +6,9 @@ import numpy as np
 
 from ofdmsim.capture.lock import Subframes
 from ofdmsim.capture.smoothing import across_time
+from ofdmsim.phy.numerology import SUBFRAME_S
+
+_FAST_HZ = 600
 
 
 class Responses(NamedTuple):
@@ -31,14 +34,20 @@ def responses(subframes: Subframes, ports: int) -> Responses:
         smoothed, leak, shrinkage = across_time(stacked, times_s, targets_s)
         gains.append((smoothed / shrinkage)[:, np.argsort(combs.ravel())])
         leaks.append(leak / shrinkage)
-    noise = min(float(np.mean(np.abs(leaks) ** 2)), noise_variance(subframes))
+    noise = min(float(np.mean(np.abs(leaks) ** 2)), noise_variance(subframes, ports))
     return Responses(np.array(gains), np.sort(combs.ravel()), noise)
 
 
-def noise_variance(subframes: Subframes) -> float:
-    """Noise and interference on port 0's pilots: the median over delay and Doppler, where paths fill little."""
-    values, spectra = subframes.pilots(0)[0], []
-    for comb in range(2):
-        window = np.outer(*(np.hanning(size + 2)[1:-1] for size in values[comb::2].shape))
-        spectra.append(np.abs(np.fft.fft2(values[comb::2] * window)) ** 2 / np.sum(window**2))
-    return float(np.mean(np.median(spectra, axis=(1, 2))) / np.log(2))
+def noise_variance(subframes: Subframes, ports: int) -> float:
+    """Noise and interference on the pilots, from the high Dopplers and the delays that the channel leaves free.
+
+    Other cells' signals repeat, so they gather at a few Dopplers. Over those it takes a mean to count them.
+    """
+    levels = []
+    for port, comb in np.ndindex(min(ports, 2), 2):
+        values = subframes.pilots(port)[0][comb::2]
+        window = np.outer(*(np.hanning(size + 2)[1:-1] for size in values.shape))
+        power = np.abs(np.fft.fft2(values * window)) ** 2 / np.sum(window**2)
+        is_fast = np.abs(np.fft.fftfreq(len(values), SUBFRAME_S / 2)) >= _FAST_HZ
+        levels.append(power[is_fast].mean(axis=0))
+    return max(float(np.median(np.mean(levels, axis=0))), np.finfo(np.float32).tiny)

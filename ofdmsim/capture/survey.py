@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ofdmsim.capture.cell import Cell
-from ofdmsim.capture.diagnosis import explain
+from ofdmsim.capture.diagnosis import explain, has_wrong_sign
 from ofdmsim.capture.recording import LEAST_DURATION_S, Recording, open_recording
 from ofdmsim.capture.scan import scan
 from ofdmsim.capture.span import SPAN_S, Span
@@ -38,12 +38,13 @@ def find_cells(
     recording = open_recording(Path(path).expanduser(), format, sample_rate_hz)
     failures = []
     for span in _spans(recording, start_s):
-        found, undecoded = scan(span.central_band()) if span.is_usable else ([], [])
+        is_readable = span.is_usable and not has_wrong_sign(span)
+        found, has_signs = scan(span.central_band()) if is_readable else ([], False)
         if found:
             return [Cell.of(span, cell, found[0].power) for cell in found]
-        failures.append((span, undecoded))
-    span, undecoded = max(failures, key=lambda failure: len(failure[1]))
-    raise UserError(f"no LTE cell in {path}: {explain(span, undecoded)}")
+        failures.append((span, has_signs))
+    span, has_signs = max(failures, key=lambda failure: failure[1])
+    raise UserError(f"no LTE cell in {path}: {explain(span, has_signs)}")
 
 
 def _spans(recording: Recording, start_s: float | None) -> Iterator[Span]:
@@ -67,7 +68,7 @@ def _end_of_silence_s(recording: Recording) -> float:
         for time_s in times_s:
             first = round(time_s * recording.sample_rate_hz)
             probe = recording.read(first, _PROBE_SAMPLES)[: max(recording.samples - first, 0)]
-            if np.any(probe != probe[:1]):
+            if len(np.unique(probe.view(np.int64))) > 1:
                 return time_s
         return None
 

@@ -1,6 +1,7 @@
 """Fine frequency, timing and clock from the CRS of ports 0 and 1."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -9,33 +10,44 @@ from ofdmsim.capture.lock import Lock, Subframes
 from ofdmsim.estimators.layout import steering
 from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
 
-_OFFSETS_HZ = np.arange(-6000, 6001, 100.0)
+ALIAS_HZ = 4e3  # pilots come four times a subframe, so offsets this far apart turn them (nearly) alike
+_STEP_HZ = 100.0
 _DELAYS_S = 1e-6 * np.arange(-5, 5.1, 0.25)
 _COHERENT_SYMBOLS = 20  # pilot symbols, so 5 ms
 _SLIPS_S = 1e-6 * np.linspace(-1.5, 1.5, 151)  # over the whole span
 _CLOCK_BLOCKS = 10
+_LEAST_LIKENESS = 0.6  # a correlation; an SINR of 2 dB
 
 
-def centre(subframes: Subframes) -> tuple[Lock, float, float]:
-    """The lock moved to the strongest path and the middle of its Doppler spectrum; that path's power; the evidence.
+class Centred(NamedTuple):
+    """A lock on the strongest path and the middle of its Doppler spectrum.
 
-    The evidence is how far the CRS's peak over delay and frequency stands above the rest, in standard deviations.
+    Attributes:
+        power: that path's.
+        evidence: how far it stands above other delays and frequencies, in standard deviations.
     """
+
+    lock: Lock
+    power: float
+    evidence: float
+
+
+def centre(subframes: Subframes, reach_hz: float = ALIAS_HZ / 2) -> Centred:
+    """Look for the CRS within 5 us and `reach_hz` of the lock."""
+    offsets_hz = np.arange(_STEP_HZ - reach_hz, reach_hz, _STEP_HZ)
     taps, times_s = _taps(subframes)
     length = min(_COHERENT_SYMBOLS, len(times_s))
     blocks = taps[:, : len(times_s) // length * length].reshape(-1, length, len(_DELAYS_S))
-    power = np.mean(
-        np.abs(steering(_OFFSETS_HZ, times_s[:length]).astype(np.complex64) @ blocks) ** 2, axis=0
-    )
+    power = np.mean(np.abs(steering(offsets_hz, times_s[:length]).astype(np.complex64) @ blocks) ** 2, axis=0)
     offset, delay = np.unravel_index(power.argmax(), power.shape)
     floor = float(np.median(power))
     evidence = (power.max() / floor - 1) * np.sqrt(len(blocks)) if floor > 0 else 0.0
 
-    path = taps[..., delay] * np.exp(-2j * np.pi * _OFFSETS_HZ[offset] * times_s)
+    path = taps[..., delay] * np.exp(-2j * np.pi * offsets_hz[offset] * times_s)
     turn_per_slot = np.angle(np.vdot(path[:, :-2], path[:, 2:])) / (2 * np.pi)
-    cfo_hz = subframes.lock.cfo_hz + _OFFSETS_HZ[offset] + turn_per_slot / (SUBFRAME_S / 2)
+    cfo_hz = subframes.lock.cfo_hz + offsets_hz[offset] + turn_per_slot / (SUBFRAME_S / 2)
     path_power = float(power.max() - floor) / (length * 2 * subframes.numerology.resource_blocks) ** 2
-    return replace(subframes.lock.delayed(_DELAYS_S[delay]), cfo_hz=cfo_hz), path_power, evidence
+    return Centred(replace(subframes.lock.delayed(_DELAYS_S[delay]), cfo_hz=cfo_hz), path_power, evidence)
 
 
 def follow_clock(subframes: Subframes) -> Lock:
@@ -70,6 +82,21 @@ def follow_clock(subframes: Subframes) -> Lock:
     error = slip_s / (count * SUBFRAME_S)
     middle_s = (subframes.numbers[0] + count / 2) * SUBFRAME_S
     return replace(subframes.lock.delayed(-error * middle_s), stretch=subframes.lock.stretch + error)
+
+
+def unbroken(subframes: Subframes, heard: np.ndarray) -> np.ndarray:
+    """The numbers of the subframes that lie between breaks in the recording, around one of those `heard`.
+
+    Where the recorder lost samples the lock no longer holds, and each slot's pilots stop resembling the last's.
+    A cell too weak or too fast to show that is left whole.
+    """
+    values = subframes.pilots(0)[0].reshape(len(subframes.numbers), 2, -1)
+    norms = np.linalg.norm(values, axis=2).prod(axis=1) + np.finfo(np.float32).tiny
+    likeness, rows = np.vecdot(values[:, 0], values[:, 1]).real / norms, heard - subframes.numbers[0]
+    if (usual := np.median(likeness[rows])) < _LEAST_LIKENESS:
+        return subframes.numbers
+    gained, anchor = np.r_[0, np.cumsum(likeness - usual / 4)], rows[likeness[rows] >= usual][0]
+    return subframes.numbers[gained[: anchor + 1].argmin() : anchor + 1 + gained[anchor + 1 :].argmax()]
 
 
 def _taps(subframes: Subframes) -> tuple[np.ndarray, np.ndarray]:

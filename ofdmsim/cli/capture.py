@@ -29,7 +29,9 @@ def capture(
     estimators: Annotated[
         list[str] | None,
         typer.Option(
-            "--estimator", metavar="NAME", help="A built-in name or file.py:name. Repeatable.  [default: all]"
+            "--estimator",
+            metavar="NAME",
+            help="A built-in name, file.py:name, or all. Repeatable.  [default: eight built-in ones]",
         ),
     ] = None,
     out: Annotated[
@@ -48,15 +50,17 @@ def capture(
     no_figures: Annotated[bool, typer.Option("--no-figures", help="Leave out the figures.")] = False,
 ) -> None:
     """Find the LTE cells in a recording, and rank estimators on it."""
+    from threadpoolctl import threadpool_limits
+
     from ofdmsim.capture.ranking import parse_estimators
     from ofdmsim.capture.survey import find_cells
     from ofdmsim.report.capture_tables import show_cells, show_ranking
 
     if out and out.exists() and not out.is_dir():
         raise UserError(f"--out takes a folder, but {out} is a file")
-    # What a plug-in prints must not end up in the JSON.
-    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-        specs = parse_estimators(list(dict.fromkeys(estimators)) if estimators else None)
+    # What a plug-in prints must not end up in the JSON. The matrices are too small for threads to help.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout), threadpool_limits(1):
+        specs = parse_estimators(estimators or None)
         cells = find_cells(file, format=sample_format, sample_rate_hz=sample_rate, start_s=start)
         summaries = {cell.cell_id: _summary(cell) for cell in cells}
         if not as_json:
@@ -117,15 +121,12 @@ def _write_channel(cell: "Cell", folder: Path, source: str, figures: bool) -> No
         (folder / _PROFILE).unlink(missing_ok=True)
         log.warning(f"No path of cell {cell.cell_id} stands above the noise, so there is no {_PROFILE}.")
     if figures:
-        from ofdmsim.report import canvas, capture_figures
+        from ofdmsim.report import capture_figures as draw
 
-        title, responses = (
-            f"Cell {cell.cell_id} in {source}",
-            sounding.responses(cell._band.subframes, cell.ports),
+        title = f"Cell {cell.cell_id} in {source}"
+        responses = sounding.responses(cell._band.subframes, cell.ports)
+        grid_s, spectrum = paths.delay_spectrum(responses)
+        draw.save(
+            draw.delay_profile(grid_s, spectrum, delays_ns, powers_db, title), folder / "delay_profile.png"
         )
-        spectrum = paths.delay_spectrum(responses)
-        canvas.save(
-            capture_figures.delay_profile(*spectrum, delays_ns, powers_db, title), folder / "delay_profile"
-        )
-        channel = capture_figures.channel(responses.gains, responses.frequencies_hz, title)
-        canvas.save(channel, folder / "channel")
+        draw.save(draw.channel(responses.gains, responses.frequencies_hz, title), folder / "channel.png")
