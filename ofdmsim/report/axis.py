@@ -82,7 +82,7 @@ def dress_ordinate(axes: Axes, metric: Metric, table: pd.DataFrame) -> None:
         margin = max(0.06 * (high - low), 0.5)
         axes.set_ylim(low - margin, high + margin)
     else:
-        axes.set_ylim(0, 1.07 * high or 1.0)
+        axes.set_ylim(-0.03 * (high or 1), 1.07 * (high or 1))  # a curve at 0 must clear the axis
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 

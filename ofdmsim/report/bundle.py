@@ -9,7 +9,7 @@ import pandas as pd
 from ofdmsim.report import canvas, figures, page
 from ofdmsim.report.wording import axis_title, main_axis, metrics_in, varying
 
-_WIDE_INCHES = 9
+_WIDE_INCHES = 8.2
 
 
 def write_report(

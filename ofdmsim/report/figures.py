@@ -18,7 +18,8 @@ from ofdmsim.report.curves import Curve, draw_curves, line_of
 from ofdmsim.report.style import styles_of
 from ofdmsim.report.wording import EXACT_DB, METRICS, Metric, axis_title, printable, setting, varying
 
-_NAME = "the name of the curve"
+_NAME = "the name of the curve"  # a column that no key can be called
+_LEGEND_ROWS = 25
 
 
 def draw(
@@ -104,8 +105,9 @@ def _lay_out(split: panels.Panels, curves: list[Curve], one_scale: bool) -> tupl
     count = len(split.parts)
     rows = math.ceil(count / split.columns)
     width, height = (4.9, 3.6) if count == 1 else (3.0, 2.65)
-    legend_width = 0.8 + 0.072 * min(max((len(curve.name) for curve in curves), default=0), 32)
-    legend_height = 0.2 * sum(len(_wrap(curve.name).splitlines()) for curve in curves)
+    columns = _legend_columns(curves)
+    legend_width = columns * (0.8 + 0.072 * min(max((len(curve.name) for curve in curves), default=0), 32))
+    legend_height = 0.22 * sum(len(_wrap(curve.name).splitlines()) for curve in curves) / columns
     size = (width * split.columns + 0.5 + legend_width, max(height * rows, legend_height) + 0.8)
     figure = HouseFigure(figsize=size, layout="constrained")
     grid = list(figure.subplots(rows, split.columns, sharex=True, sharey=one_scale, squeeze=False).flat)
@@ -116,9 +118,19 @@ def _lay_out(split: panels.Panels, curves: list[Curve], one_scale: bool) -> tupl
 
 def _add_legend(figure: Figure, curves: list[Curve], abscissa: Abscissa) -> None:
     handles = [Line2D([], [], **line_of(curve.style, abscissa)) for curve in curves]
-    legend = figure.legend(handles, ["curve"] * len(curves), loc="outside right center", labelspacing=0.65)
+    legend = figure.legend(
+        handles,
+        ["curve"] * len(curves),
+        loc="outside right center",
+        labelspacing=0.65,
+        ncols=_legend_columns(curves),
+    )
     for text, curve in zip(legend.get_texts(), curves, strict=True):
         text.set_text(_wrap(curve.name))  # set here, since Matplotlib drops a label that starts with "_"
+
+
+def _legend_columns(curves: list[Curve]) -> int:
+    return max(math.ceil(len(curves) / _LEGEND_ROWS), 1)
 
 
 def _wrap(name: str) -> str:
