@@ -54,21 +54,22 @@ class Lmmse:
         return options.delay_range_s(self.resolving(layout), self.min_delay_us, self.max_delay_us)
 
     def fit(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
-        """The estimate of the grid, and each row's `WienerFilter.risks`."""
+        """The estimate of the grid, and the degrees of freedom that it uses on each antenna of each row."""
         grid, fadings = pilots.grid, self._fadings()
         firsts, counts = self._runs(pilots)
         centres = firsts + counts // 2
         solved = np.empty((len(counts), 2 * pilots.values.shape[1], pilots.values.shape[2]), np.float32)
-        risks, chosen = np.empty(len(counts)), np.empty(len(counts), int)
+        freedoms, chosen = np.empty(len(counts)), np.empty(len(counts), int)
         for count in set(counts.tolist()):
             rows = np.flatnonzero(counts == count)
             filters = [wiener_filter(grid.layout, count, fading) for fading in fadings]
             own, ranges = pilots.centred(rows, centres[rows], count)
-            scores, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
-            risks[rows], chosen[rows] = scores.min(axis=0), scores.argmin(axis=0)
+            risks, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
+            chosen[rows] = risks.argmin(axis=0)
             for best in set(chosen[rows].tolist()):
                 alike = chosen[rows] == best
                 solved[rows[alike]] = filters[best].solve(own[alike], levels[best, alike])
+                freedoms[rows[alike]] = filters[best].freedoms[levels[best, alike]]
 
         real, imaginary = np.split(solved, 2, axis=1)
         to_components, in_time = _time_factors(grid.layout, fadings)
@@ -76,7 +77,7 @@ class Lmmse:
         taps = grid.correlate(mix_symbols(grid.layout, weights, to_components[chosen]))
         inside = (np.arange(grid.size) - firsts[:, None]) & (grid.size - 1) < counts[:, None]
         taps *= (inside * (pilots.scales / counts)[:, None]).astype(np.complex64)[:, None, None]
-        return (in_time[chosen, None] @ grid.response(taps).view(np.float32)).view(np.complex64), risks
+        return (in_time[chosen, None] @ grid.response(taps).view(np.float32)).view(np.complex64), freedoms
 
     def spans_s(self, obs: Observation) -> np.ndarray:
         """The length of the range of delays that each row needs."""

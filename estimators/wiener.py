@@ -87,12 +87,14 @@ class WienerFilter:
         across: (pilot subcarrier, component), or else (pilot, component).
         gains: 1 / (eigenvalue + 1 / ratio), (ratio, component).
         charges: what energy in each component adds to the risk, and last, energy in none: (ratio, component + 1).
+        freedoms: the degrees of freedom that the filter uses, (ratio,).
     """
 
     in_time: np.ndarray | None
     across: np.ndarray
     gains: np.ndarray
     charges: np.ndarray
+    freedoms: np.ndarray
 
     def _analyse(self, parts: np.ndarray) -> np.ndarray:
         """`parts` on the eigenvectors, (row, 2 * rx, component)."""
@@ -136,6 +138,7 @@ def wiener_filter(layout: PilotLayout, taps: int, fading: Fading) -> WienerFilte
         np.ascontiguousarray(across, np.float32),
         (ratios * left).reshape(len(ratios), -1).astype(np.float32),
         np.column_stack([inside.reshape(len(ratios), -1), outside]).astype(np.float32),
+        (1 - left).sum(axis=(1, 2)),
     )
 
 

@@ -1,0 +1,159 @@
+"""Dynamic taps: paths that are sought in each pilot symbol alone, and admitted only well above the noise."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ofdmsim.estimators.fading import UNSMOOTHED
+from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.estimators.tracker.algebra import fill_wave, moments
+from ofdmsim.estimators.tracker.fit import Fit
+from ofdmsim.estimators.tracker.prior import Window
+from ofdmsim.jit import kernel
+
+MOST_TAPS = 16
+# The evidence beyond their price that a subframe's first dynamic taps must bring between them.
+_PROOF = 7.0
+# A tap that is picked as the best of many takes more of the noise with it than its own degrees of freedom.
+_NOISE_PER_TAP = 4.0
+_SWEEPS = 2
+# Taps of neighbouring pilot symbols that are this close, in cells, are one path.
+_SAME_PATH = 0.3
+_SHORTEST_LIFE_SYMBOLS = 2.2
+
+
+def worth_alone(energies: np.ndarray, antennas: int) -> np.ndarray:
+    """The evidence for a gain of unknown power, given its energy over the noise, summed over the antennas."""
+    snrs = np.maximum(energies / antennas, 1)
+    return antennas * (snrs - 1 - np.log(snrs))
+
+
+def short_lived(fit: Fit) -> np.ndarray:
+    """How much better each common path is explained as dynamic taps in a run of pilot symbols, in evidence."""
+    combs, antennas = fit.paths.subframe.combs, fit.gains.shape[1]
+    size = combs.count / len(combs.of_symbol)
+    leftovers = (fit.residual.conj() @ fit.paths.waves[combs.of_symbol].mT).conj()
+    alone = (fit.gains + leftovers / combs.sizes[combs.of_symbol, None, None]) * np.sqrt(size / fit.noise)
+
+    worth = worth_alone(np.square(np.abs(alone)).sum(axis=1), antennas) - 1
+    through = np.cumsum(worth, axis=0)
+    as_taps = (through - np.minimum.accumulate(through - worth, axis=0)).max(axis=0) - 2 * np.log(len(worth))
+
+    lifts = np.outer(fit.motion.powers[: fit.shapes.shape[1]] * combs.count, fit.ratios)
+    energies = np.square(np.abs(fit.shapes.T @ alone.swapaxes(0, 1))).sum(axis=0)
+    return as_taps - (energies * size * fit.ratios / (1 + lifts) - antennas * np.log1p(lifts)).sum(axis=0)
+
+
+class DynamicTaps:
+    """Each pilot symbol's taps: `delays` (pilot symbol, tap) and `gains` (pilot symbol, rx, tap), or 0."""
+
+    def __init__(self, window: Window, antennas: int) -> None:
+        self.window, self.combs = window, window.combs
+        self._sizes = self.combs.sizes[self.combs.of_symbol]
+        self._price = np.log(2 * (window.last - window.first + 1))
+        self.counts = np.zeros(len(self._sizes), np.int64)
+        self.delays = np.zeros((len(self._sizes), MOST_TAPS))
+        self.gains = np.zeros((len(self._sizes), antennas, MOST_TAPS), complex)
+
+    def pursue(self, residual: np.ndarray, least_noise: float, proven: bool) -> None:
+        """Add, refine and drop taps, in `residual` too. Unless they are `proven`, the first must be strong."""
+        combs, antennas, taps = self.combs, residual.shape[1], self.window.taps
+        symbols, count = np.arange(len(residual)), combs.count * antennas
+        for attempt in range(MOST_TAPS):
+            spent = self.counts.sum() * (antennas + _NOISE_PER_TAP)
+            noise = max(np.vdot(residual, residual).real / max(count - spent, count / 4), least_noise)
+            powers = combs.delay_powers(residual, np.eye(len(symbols)), taps)
+            best = powers.argmax(axis=1)
+            margins = worth_alone(powers[symbols, best] / (self._sizes * noise), antennas) - self._price
+            if not (proven or attempt) and margins.clip(0).sum() < _PROOF:
+                return
+            new = np.flatnonzero((margins > 0) & (self.counts < np.minimum(self._sizes // 3, MOST_TAPS)))
+            self.delays[new, self.counts[new]] = taps[best[new]] * combs.step
+            self.counts[new] += 1
+            least = (self._price + antennas) * noise
+            _relax(
+                residual,
+                combs.of_symbol,
+                combs.sizes,
+                combs.bins,
+                combs.width,
+                least,
+                self.counts,
+                self.delays,
+                self.gains,
+            )
+            if not len(new):
+                return
+
+    def over_all_symbols(self) -> tuple[np.ndarray, np.ndarray]:
+        """The delays (symbol, path) and gains (rx, symbol, path) that the taps lend to every symbol.
+
+        Between pilot symbols a tap counts for the chance that it is still alive.
+        """
+        most, (sources, linear, distances, gap) = self.counts.max(), _neighbours(self.combs.grid.layout)
+        delays, gains = self.delays[:, :most], self.gains[..., :most]
+        powers = (np.abs(gains) ** 2).sum(axis=1)
+        lasting = ((np.abs(delays[:-1, :, None] - delays[1:, None]) < _SAME_PATH) * powers[1:, None] > 0).any(
+            axis=2
+        )
+        share = np.sum(lasting * powers[:-1]) / max(powers[:-1].sum(), 1e-300)
+        life = _SHORTEST_LIFE_SYMBOLS + gap * share / max(1 - share, 0.1) * 3
+        weights = np.minimum(linear, 1 - distances / life).clip(0)
+        lent = gains[sources] * weights[..., None, None]
+        return delays[sources].reshape(len(sources), -1), np.moveaxis(lent, 2, 0).reshape(
+            gains.shape[1], len(sources), -1
+        )
+
+
+@lru_cache(maxsize=64)
+def _neighbours(layout: PilotLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The pilot symbols that each symbol borrows from, their weights on a line, their distances; the usual gap."""
+    weights, symbols = UNSMOOTHED.correlation(layout).clip(0, 1), np.arange(len(layout.times_s))[:, None]
+    sources = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
+    distances = np.abs(symbols - layout.symbols[sources])
+    return sources, weights[symbols, sources], distances, len(symbols) / len(layout.symbols)
+
+
+@kernel
+def _relax(
+    residual: np.ndarray,
+    combs: np.ndarray,
+    sizes: np.ndarray,
+    bins: np.ndarray,
+    width: int,
+    least_energy: float,
+    counts: np.ndarray,
+    delays: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Put each tap back in turn, move it a Newton step, and take it out again, unless it has become too weak."""
+    wave, x = np.empty(bins.shape[1], np.complex128), np.empty(bins.shape[1])
+    for s in range(len(residual)):
+        size, own_bins = sizes[combs[s]], bins[combs[s]]
+        for m in range(size):
+            x[m] = 2 * np.pi * own_bins[m] / width
+        for _ in range(_SWEEPS):
+            for tap in range(counts[s] - 1, -1, -1):
+                fill_wave(delays[s, tap], own_bins, size, width, wave)
+                slope = curvature = energy = 0.0
+                for rx in range(residual.shape[1]):
+                    for m in range(size):
+                        residual[s, rx, m] += gains[s, rx, tap] * wave[m]
+                    plain, first, second = moments(wave, residual[s, rx], x, size)
+                    slope -= (plain.conjugate() * first).imag
+                    curvature += (plain.conjugate() * second - first.conjugate() * first).real
+                    energy += (plain.conjugate() * plain).real / size
+                if energy < least_energy:
+                    last = counts[s] = counts[s] - 1
+                    delays[s, tap] = delays[s, last]
+                    for rx in range(residual.shape[1]):
+                        gains[s, rx, tap] = gains[s, rx, last]
+                        gains[s, rx, last] = 0
+                    continue
+                if curvature > 0:
+                    delays[s, tap] += min(max(slope / curvature, -0.25), 0.25)
+                fill_wave(delays[s, tap], own_bins, size, width, wave)
+                for rx in range(residual.shape[1]):
+                    gains[s, rx, tap] = moments(wave, residual[s, rx], x, size)[0] * (1 / size)
+                    for m in range(size):
+                        residual[s, rx, m] -= gains[s, rx, tap] * wave[m]

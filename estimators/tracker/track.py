@@ -1,0 +1,105 @@
+"""One subframe's paths, common and dynamic, from its pilots."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from ofdmsim.estimators.tracker.common import Search
+from ofdmsim.estimators.tracker.dynamic import DynamicTaps, short_lived
+from ofdmsim.estimators.tracker.fit import Fit, Paths
+
+_MOST_ALTERNATIONS = 4
+# Common paths become dynamic taps if that gains this much evidence: each, and the first of them together.
+_EACH_SHORT_LIVED = 2.0
+_FIRST_SHORT_LIVED = 8.0
+# Another alternation is not worth while once the noise falls by less than this factor.
+_PROGRESS = 0.85
+_EARLIEST_S = -6e-6
+_LEAD_S = 1.5e-6
+_DOPPLERS_AVERAGED = 2
+# What a delay, and the search for it, add to a path's degrees of freedom.
+_FREEDOM_OF_DELAY = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """
+    Attributes:
+        delays: of the common paths, in cells, (path,).
+        gains: theirs, (rx, symbol, path).
+        dynamic: `DynamicTaps.over_all_symbols`, if there are any.
+        freedom: the degrees of freedom used, over all antennas.
+    """
+
+    delays: np.ndarray
+    gains: np.ndarray
+    dynamic: tuple[np.ndarray, np.ndarray] | None
+    freedom: float
+
+
+def track(search: Search, wraps: bool, dynamic: bool) -> Track:
+    """If the window `wraps`, paths at its end may be aliases of paths before its start."""
+    fit = search.grow(search.start())
+    if wraps:
+        search, fit = _unwrap(search, fit)
+    taps = DynamicTaps(search.window, fit.gains.shape[1])
+    if dynamic:
+        search, fit = _alternate(search, fit, taps)
+
+    chances = expit(search.log_odds(fit))
+    fit = Fit(Paths(search.subframe, fit.locked_delays()), fit.better_ratios(), fit.motion)
+    freedom = chances @ (fit.freedom + _FREEDOM_OF_DELAY) + taps.counts.sum() * (
+        fit.gains.shape[1] + _FREEDOM_OF_DELAY
+    )
+    lent = taps.over_all_symbols() if taps.counts.any() else None
+    return Track(fit.delays, _expected_gains(search, fit) * chances, lent, float(freedom))
+
+
+def _unwrap(search: Search, fit: Fit) -> tuple[Search, Fit]:
+    """Move the window earlier, and the last paths to its start, if the gap at DC shows that they belong there."""
+    window, cell_s = search.window, search.subframe.combs.cell_s
+    span, lead = window.last - window.first, _LEAD_S / cell_s
+    late = fit.delays - span > _EARLIEST_S / cell_s
+    late &= fit.delays > window.first + 0.7 * span
+    if not late.any():
+        return search, fit
+    strongest = fit.delays[late][fit.worth[late].argmax()]
+    late &= fit.delays > strongest - lead
+    delays = fit.delays - late * span
+    first = min(
+        max(delays.min() - lead / 2, fit.delays[~late].max(initial=-np.inf) + lead / 2 - span), window.first
+    )
+    early = replace(search, window=replace(window, first=first, last=first + span))
+    trial = early.settle(delays, fit.ratios, fit.motion)
+    return (early, early.grow(trial)) if early.score(trial) > search.score(fit) else (search, fit)
+
+
+def _alternate(search: Search, fit: Fit, taps: DynamicTaps) -> tuple[Search, Fit]:
+    """Let the dynamic taps and the common paths take turns at what the others leave."""
+    for _ in range(_MOST_ALTERNATIONS):
+        margins, noise = short_lived(fit), fit.noise
+        brief = margins > _EACH_SHORT_LIVED
+        proven = bool(taps.counts.any() or margins[brief].sum() > _FIRST_SHORT_LIVED)
+        brief &= proven
+        brief[margins.argmin()] = False
+        combs, values = search.subframe.combs, search.subframe.values
+        common = (fit.gains * ~brief) @ fit.paths.waves[combs.of_symbol]
+        residual = values - common
+        taps.pursue(residual, search.subframe.least_noise, proven)
+        if not (proven or taps.counts.any()):
+            break
+        search = replace(search, subframe=replace(search.subframe, values=common + residual))
+        fit = search.grow(search.retime(search.settle(fit.delays[~brief], fit.ratios[~brief], fit.motion)))
+        if fit.noise > _PROGRESS * noise and not brief.any():
+            break
+    return search, fit
+
+
+def _expected_gains(search: Search, fit: Fit) -> np.ndarray:
+    """The gains in every symbol, averaged over the Dopplers near the likeliest."""
+    index = search.motions.index(fit.motion)
+    nearby = search.motions[max(index - _DOPPLERS_AVERAGED, 0) : index + _DOPPLERS_AVERAGED + 1]
+    fits = [fit if motion is fit.motion else Fit(fit.paths, fit.ratios, motion) for motion in nearby]
+    gains = np.array([each.motion.to_symbols @ each.gains.swapaxes(0, 1) for each in fits])
+    return np.tensordot(softmax([each.evidence for each in fits]), gains, 1)
