@@ -1,9 +1,9 @@
 """The posterior mean of the taps under SMP's model, by mean-field inference.
 
 Each tap is either common, and Gaussian in every slot with a variance of its own, or dynamic, and Gaussian in
-a few slots and 0 in the rest. Taps are updated one at a time against the others' means. Unlike message passing,
-that cannot diverge however coherent Phi is. After each sweep the rates of both kinds of tap, the dynamic gains'
-variance and the noise are learnt again (expectation maximisation). Gated SMP gives the starting point.
+a few slots and 0 in the rest. Taps are updated one at a time against the others' means. Unlike message
+passing, that cannot diverge however coherent Phi is. After each sweep the rates of both kinds of tap, the
+dynamic gains' variance and the noise are learnt again (expectation maximisation). Gated SMP gives the start.
 """
 
 import math

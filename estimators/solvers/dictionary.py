@@ -15,16 +15,19 @@ LANES = 16
 # The published algorithms take Phi's columns to be of about one norm, and compare raw correlations and gains.
 # So do we, unless the norms differ by more than this factor: then the columns are normalised first.
 _UNEVEN_NORMS = 4.0
+# Keeps the Gram matrix of closely spaced delays positive definite once it is rounded to single precision.
+_RIDGE = 1e-6
 
 
 class Gram(NamedTuple):
-    """Phi^H Phi. Column n starts at ``planes[part, origin + n * step]``, so a Toeplitz matrix needs one row."""
+    """Phi^H Phi. Column n starts at ``planes[part, origin + n * step]``, so a Toeplitz one needs one row."""
 
     planes: np.ndarray
     origin: int
     step: int
     weights: np.ndarray  # (width,): the squared norm by which an atom is ranked; 0 if it is empty or padding
     epsilon: float  # the precision of the planes
+    least_remainder: float  # an atom with less of its energy outside a span counts as within it
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class Dictionary:
 
     Attributes:
         norms: of Phi's columns, (N,); 1 for an empty column.
-        analysis: takes y, viewed as real numbers, to the planes of its correlations: (M * part, part * width).
+        analysis: takes y, as real numbers, to the planes of its correlations: (M * part, part * width).
     """
 
     gram: Gram
@@ -64,6 +67,7 @@ class Dictionary:
         """
         count = phi.shape[1]
         first = phi.conj().T @ phi[:, 0]
+        first[0] += _RIDGE
         lags = np.concatenate([first[:0:-1].conj(), first, np.zeros(LANES)])
         gram = _gram(_planes(lags, np.float32), count - 1, -1, np.ones(count))
         return cls(gram, np.ones(count, np.float32), _analysis(phi, np.float32))
@@ -97,9 +101,8 @@ def _planes(values: np.ndarray, dtype: type) -> np.ndarray:
 
 
 def _gram(planes: np.ndarray, origin: int, step: int, weights: np.ndarray) -> Gram:
-    return Gram(
-        planes, origin, step, _planes(weights, planes.dtype.type)[0], float(np.finfo(planes.dtype).eps)
-    )
+    epsilon = float(np.finfo(planes.dtype).eps)
+    return Gram(planes, origin, step, _planes(weights, planes.dtype.type)[0], epsilon, epsilon ** (2 / 3))
 
 
 def _analysis(atoms: np.ndarray, dtype: type) -> np.ndarray:

@@ -15,7 +15,10 @@ from ofdmsim.estimators.solvers.dictionary import LANES, Gram
 from ofdmsim.estimators.solvers.routine import routine
 
 NONE = -1  # no atom
-PROGRESS = 1 + 1e-14  # explained energy has grown, by more than rounding, once it passes this factor
+ROUNDING = 1e-14  # a change in the explained energy counts once it passes this share of it
+MOST_SWAPS = 10_000  # never reached unless rounding makes a search go round in circles
+
+_Index = np.uintp  # numba checks a signed index for wrapping round, which doubles the cost of short loops
 
 
 class Fit(NamedTuple):
@@ -25,11 +28,11 @@ class Fit(NamedTuple):
     size: np.ndarray  # (1,)
     atoms: np.ndarray  # (capacity,), of which the first `size` count
     factor: np.ndarray  # W: complex (capacity, capacity), lower triangular
-    gains: np.ndarray  # complex (capacity,), as left by `solve`
+    gains: np.ndarray  # complex (capacity,), as left by `solve`, `extend` or `drop`
     scratch: np.ndarray  # complex (capacity,)
+    rounded: np.ndarray  # the gains in the planes' precision, (capacity, 2)
     correlations: np.ndarray  # planes, as left by `correlate`
     scores: np.ndarray  # (width,), for `best_atom` to search
-    lanes: np.ndarray  # (LANES,)
 
 
 def new_fit(gram: Gram, capacity: int) -> Fit:
@@ -42,9 +45,9 @@ def new_fit(gram: Gram, capacity: int) -> Fit:
         factor=np.zeros((room, room), complex),
         gains=np.zeros(room, complex),
         scratch=np.zeros(room, complex),
+        rounded=np.zeros((max(room, LANES), 2), gram.planes.dtype),
         correlations=np.zeros((len(gram.planes), len(gram.weights)), gram.planes.dtype),
         scores=np.zeros_like(gram.weights),
-        lanes=np.zeros(LANES, gram.planes.dtype),
     )
 
 
@@ -55,7 +58,7 @@ def power(value: complex) -> float:
 
 @routine
 def entry(planes: np.ndarray, index: int) -> complex:
-    at = np.uintp(index)
+    at = _Index(index)
     return complex(np.float64(planes[0, at]), np.float64(planes[1, at]) if len(planes) == 2 else 0.0)
 
 
@@ -64,32 +67,36 @@ def add(fit: Fit, atom: int) -> bool:
     """Take `atom` in, unless it is `NONE` or lies in the span of the others."""
     if atom == NONE:
         return False
-    size, factor, overlaps = fit.size[0], fit.factor, fit.scratch
+    size, factor, overlaps = _Index(fit.size[0]), fit.factor, fit.scratch
     column = fit.gram.origin + atom * fit.gram.step
     remainder = entry(fit.gram.planes, column + atom).real  # the atom's energy outside the span
     for row in range(size):
         overlaps[row] = entry(fit.gram.planes, column + fit.atoms[row])
-        along = 0j
-        for place in range(row + 1):
+        along = factor[row, row] * overlaps[row]
+        for place in range(row):
             along += factor[row, place] * overlaps[place]
         remainder -= power(along)
-        factor[size, row] = 0
-        for place in range(row + 1):
-            factor[size, place] -= along.conjugate() * factor[row, place]
-    if remainder <= fit.gram.epsilon ** (2 / 3):
+        along = -along.conjugate()
+        factor[size, row] = along * factor[row, row]
+        for place in range(row):
+            factor[size, place] += along * factor[row, place]
+    if remainder <= fit.gram.least_remainder:
         return False
-    factor[size, size] = 1
     scale = 1 / math.sqrt(remainder)
-    for place in range(size + 1):
+    factor[size, size] = scale
+    for place in range(size):
         factor[size, place] *= scale
-    fit.atoms[size] = atom
-    fit.size[0] = size + 1
+    fit.atoms[size], fit.gains[size] = atom, 0
+    fit.size[0] += 1
     return True
 
 
 @routine
 def drop(fit: Fit, place: int) -> None:
-    """Let the atom at `place` go. Givens rotations gather its part of the basis in one row, which is cut."""
+    """Let the atom at `place` go, and the others' gains make up for it.
+
+    Givens rotations gather its part of the basis in one row, which is cut.
+    """
     size, factor, gathered = fit.size[0], fit.factor, fit.scratch
     for column in range(size):
         gathered[column] = factor[place, column] if column <= place else 0j
@@ -100,8 +107,12 @@ def drop(fit: Fit, place: int) -> None:
             upper, lower = gathered[column], factor[row, column]
             gathered[column] = cosine.conjugate() * upper + sine.conjugate() * lower
             if column != place:
-                factor[row - 1, column if column < place else column - 1] = cosine * lower - sine * upper
+                factor[row - 1, column - (column > place)] = cosine * lower - sine * upper
         fit.atoms[row - 1] = fit.atoms[row]
+    along = fit.gains[place] * gathered[place] * (1 / power(gathered[place]))
+    for column in range(size):
+        if column != place:
+            fit.gains[column - (column > place)] = fit.gains[column] - gathered[column].conjugate() * along
     fit.size[0] = size - 1
 
 
@@ -111,6 +122,16 @@ def start(fit: Fit, support: np.ndarray) -> None:
     fit.size[0] = 0
     for index in range(len(support)):
         add(fit, support[index])
+
+
+@routine
+def copy(source: Fit, fit: Fit) -> None:
+    """Begin again with the atoms of `source`."""
+    fit.size[0] = source.size[0]
+    for row in range(source.size[0]):
+        fit.atoms[row] = source.atoms[row]
+        for place in range(row + 1):
+            fit.factor[row, place] = source.factor[row, place]
 
 
 @routine
@@ -127,8 +148,18 @@ def coordinate(fit: Fit, row: int, target: np.ndarray) -> complex:
     """q^H y for the basis vector q that atom number `row` brought."""
     along = 0j
     for place in range(row + 1):
-        along += fit.factor[row, place] * entry(target, fit.atoms[place])
+        along += fit.factor[_Index(row), place] * entry(target, fit.atoms[place])
     return along
+
+
+@routine
+def extend(fit: Fit, row: int, target: np.ndarray) -> float:
+    """Take gains that fit the atoms before `row` on to that atom. Returns the energy that it explains."""
+    along = coordinate(fit, row, target)
+    fit.gains[row] = 0
+    for place in range(row + 1):
+        fit.gains[place] += fit.factor[_Index(row), place].conjugate() * along
+    return power(along)
 
 
 @routine
@@ -136,17 +167,13 @@ def solve(fit: Fit, target: np.ndarray) -> float:
     """Set `gains` to pinv(Phi_S) y, and return the energy of y that they explain."""
     explained = 0.0
     for row in range(fit.size[0]):
-        along = coordinate(fit, row, target)
-        explained += power(along)
-        fit.gains[row] = 0
-        for place in range(row + 1):
-            fit.gains[place] += fit.factor[row, place].conjugate() * along
+        explained += extend(fit, row, target)
     return explained
 
 
 @routine
 def worth(fit: Fit, place: int) -> float:
-    """After `solve`: how much the residual's energy would rise without the atom at `place`."""
+    """How much the residual's energy would rise without the atom at `place`."""
     spread = 0.0
     for row in range(place, fit.size[0]):
         spread += power(fit.factor[row, place])
@@ -156,25 +183,26 @@ def worth(fit: Fit, place: int) -> float:
 @routine
 def correlate(fit: Fit, target: np.ndarray) -> None:
     """Set `correlations` to Phi^H (y - Phi_S gains), and `scores` to their weighted powers."""
-    gram, real = fit.gram, fit.scores.dtype.type
+    gram, gains, size = fit.gram, fit.rounded, fit.size[0]
     width, imaginary_plane = len(fit.scores), gram.planes.shape[1]
+    for place in range(size):
+        gains[place, 0], gains[place, 1] = fit.gains[place].real, fit.gains[place].imag
     for first in range(0, width, LANES):
         x = simd.load(target, first, LANES)
         if len(target) == 1:
-            for place in range(fit.size[0]):
+            for place in range(size):
                 column = simd.load(gram.planes, gram.origin + fit.atoms[place] * gram.step + first, LANES)
-                x = x - column * simd.splat(real(fit.gains[place].real), LANES)
+                x = x - column * simd.splat(gains[place, 0], LANES)
             powers = x * x
         else:
             y = simd.load(target, width + first, LANES)
-            for place in range(fit.size[0]):
+            for place in range(size):
                 at = gram.origin + fit.atoms[place] * gram.step + first
                 column_x = simd.load(gram.planes, at, LANES)
                 column_y = simd.load(gram.planes, imaginary_plane + at, LANES)
-                gain_x = simd.splat(real(fit.gains[place].real), LANES)
-                gain_y = simd.splat(real(fit.gains[place].imag), LANES)
-                x = x - (column_x * gain_x - column_y * gain_y)
-                y = y - (column_x * gain_y + column_y * gain_x)
+                gain_x, gain_y = simd.splat(gains[place, 0], LANES), simd.splat(gains[place, 1], LANES)
+                x = x - column_x * gain_x + column_y * gain_y
+                y = y - column_x * gain_y - column_y * gain_x
             simd.store(fit.correlations, width + first, y)
             powers = x * x + y * y
         simd.store(fit.correlations, first, x)
@@ -187,11 +215,11 @@ def best_atom(fit: Fit) -> int:
     highest = simd.load(fit.scores, 0, LANES)
     for first in range(LANES, len(fit.scores), LANES):
         highest = simd.maximum(highest, simd.load(fit.scores, first, LANES))
-    simd.store(fit.lanes, 0, highest)
-    best_lane, best_score = 0, fit.lanes[0]
+    simd.store(fit.rounded, 0, highest)
+    best_lane, best_score = 0, fit.rounded[0, 0]
     for lane in range(LANES):
-        if fit.lanes[lane] > best_score:
-            best_lane, best_score = lane, fit.lanes[lane]
+        if fit.rounded[lane // 2, lane % 2] > best_score:
+            best_lane, best_score = lane, fit.rounded[lane // 2, lane % 2]
     if best_score > (1000 * fit.gram.epsilon) ** 2:
         for atom in range(best_lane, len(fit.scores), LANES):
             if fit.scores[atom] == best_score:
@@ -201,9 +229,7 @@ def best_atom(fit: Fit) -> int:
 
 @routine
 def write(fit: Fit, taps: np.ndarray) -> None:
-    """Set one slot's taps, (N, part), to the gains."""
-    for index in range(taps.size):
-        taps.flat[index] = 0
+    """Put the gains into one slot's taps, (N, part), which must be 0."""
     for place in range(fit.size[0]):
         taps[fit.atoms[place], 0] = fit.gains[place].real
         if taps.shape[1] == 2:

@@ -8,7 +8,17 @@ from scipy.special import gammainccinv
 
 from ofdmsim.errors import UserError
 from ofdmsim.estimators.solvers.common import detect_common_taps
-from ofdmsim.estimators.solvers.fit import Fit, add, best_atom, correlate, new_fit, solve, start, write
+from ofdmsim.estimators.solvers.fit import (
+    Fit,
+    add,
+    best_atom,
+    correlate,
+    extend,
+    new_fit,
+    solve,
+    start,
+    write,
+)
 from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
 from ofdmsim.jit import kernel
 
@@ -57,7 +67,7 @@ def a_somp(
         rows, columns = problems.dictionary.shape
         most = min(max(rows // 2, 1), columns) if sparsity is None else int(sparsity)
         atoms = _checked_prior(prior, columns, rows if sparsity is None else most)
-        # Noise alone gives each atom a gamma-distributed energy; the best atom seldom passes this many variances.
+        # Noise gives each atom a gamma-distributed energy; the best atom seldom passes this many variances.
         half_parts = problems.dictionary.parts / 2
         gate = gammainccinv(half_parts * problems.targets.shape[1], _FALSE_ALARMS / columns) / half_parts
         most = max(most, len(atoms))
@@ -92,5 +102,5 @@ def _grow(fit: Fit, targets: np.ndarray, supports: np.ndarray, steps: int, taps:
                 correlate(fit, target)
                 if not add(fit, best_atom(fit)):
                     break
-                solve(fit, target)
+                extend(fit, fit.size[0] - 1, target)
             write(fit, taps[problem, slot])

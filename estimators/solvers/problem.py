@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,7 +54,7 @@ def solve_all(
     if y.ndim == 1:
         return solve_all(run, y[:, None], phi, sparsity, noise_variance, slot_by_slot=slot_by_slot)[..., 0]
     batch = _batch_shape(y.shape, phi.shape)
-    _check_sparsity(sparsity, *phi.shape[-2:])
+    check_sparsity(sparsity, *phi.shape[-2:])
     y = np.broadcast_to(y, (*batch, *y.shape[-2:]))
     noise = _noise_variances(noise_variance, batch)
     if isinstance(phi, Dictionary):
@@ -127,7 +128,7 @@ def _batch_shape(y: tuple[int, ...], phi: tuple[int, ...]) -> tuple[int, ...]:
         raise UserError(f"expected the leading axes of Y and Phi to broadcast, got {y} and {phi}") from None
 
 
-def _check_sparsity(sparsity: object, rows: int, columns: int) -> None:
+def check_sparsity(sparsity: Any, rows: float = math.inf, columns: float = math.inf) -> None:
     if isinstance(sparsity, bool) or not isinstance(sparsity, Integral) or int(sparsity) < 1:
         raise UserError(f"expected sparsity to be a whole number from 1 up, got {sparsity!r}")
     if int(sparsity) > min(rows, columns):

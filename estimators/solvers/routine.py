@@ -1,15 +1,16 @@
 """A lighter way to compile the solvers' many helpers."""
 
-from typing import Any
+from typing import Any, cast
 
-from ofdmsim.jit import Function, kernel
+import numba
+
+from ofdmsim.jit import Function, inline
 
 
 def routine(function: Function) -> Function:
-    """A kernel that allocates nothing and that only other kernels may call.
+    """An inlined helper that allocates nothing and that only kernels may call.
 
-    Without a Python entry point and reference counts, it compiles in about half the time.
+    Without a Python entry point, reference counts and a cache of its own, it compiles in about half the time.
     """
-    dispatcher: Any = kernel(function)
-    dispatcher.targetoptions.update(no_cpython_wrapper=True, _nrt=False)
-    return dispatcher
+    options = cast(Any, inline(function)).targetoptions | {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.jit(**options)(function))

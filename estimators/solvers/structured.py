@@ -5,12 +5,15 @@ from numpy.typing import ArrayLike
 
 from ofdmsim.estimators.solvers.common import detect_common_taps
 from ofdmsim.estimators.solvers.fit import (
-    PROGRESS,
+    MOST_SWAPS,
+    ROUNDING,
     Fit,
     add,
     best_atom,
+    copy,
     correlate,
     drop,
+    extend,
     new_fit,
     power,
     solve,
@@ -36,32 +39,33 @@ def smp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
 
     def run(problems: Problems) -> None:
         common, _ = detect_common_taps(problems, sparsity)  # steps 1 to 6
-        _track(new_fit(problems.dictionary.gram, sparsity + 1), problems.targets, common, problems.taps)
+        shared, fit = (new_fit(problems.dictionary.gram, sparsity + 1) for _ in range(2))
+        _track(shared, fit, problems.targets, common, problems.taps)
 
     return solve_all(run, Y, Phi, sparsity)
 
 
 @kernel
-def _track(fit: Fit, targets: np.ndarray, common: np.ndarray, taps: np.ndarray) -> None:
+def _track(shared: Fit, fit: Fit, targets: np.ndarray, common: np.ndarray, taps: np.ndarray) -> None:
     sparsity = common.shape[1]
     for problem in range(len(targets)):
-        for slot in range(targets.shape[1]):
+        start(shared, common[problem])
+        for slot in range(targets.shape[1]):  # step 7
             target = targets[problem, slot]
-            start(fit, common[problem])  # step 8
-            falling = True
-            while True:
-                explained = solve(fit, target)  # step 14: the residual falls as this grows
-                if not falling:
-                    break
+            copy(shared, fit)
+            explained = solve(fit, target)  # step 8
+            for _ in range(MOST_SWAPS):
                 correlate(fit, target)
-                falling = add(fit, best_atom(fit))  # step 11
+                if not add(fit, best_atom(fit)):  # step 11
+                    break
+                fall = extend(fit, fit.size[0] - 1, target)  # step 12
                 if fit.size[0] > sparsity:
-                    widened = solve(fit, target)  # step 12
                     weakest = _smallest_gain(fit)  # step 13
-                    falling = (
-                        weakest != sparsity and widened - worth(fit, weakest) > explained * PROGRESS
-                    )  # step 9
+                    fall -= worth(fit, weakest)  # step 14: how far the swap lowers the residual's energy
+                    falling = weakest != sparsity and fall > ROUNDING * explained  # step 9
                     drop(fit, weakest if falling else sparsity)  # or, step 16, go back to the last set
+                    if not falling:
+                        break
             write(fit, taps[problem, slot])
 
 

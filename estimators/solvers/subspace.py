@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ofdmsim.estimators.solvers.fit import (
     NONE,
-    PROGRESS,
+    ROUNDING,
     Fit,
     add,
     best_atom,
@@ -42,14 +42,15 @@ def ssp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
 
 
 def cosamp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
-    """Compressive sampling matching pursuit (Needell and Tropp) in each slot, until the residual stops falling.
+    """Compressive sampling matching pursuit (Needell and Tropp) in each slot, while the residual falls.
 
     Takes Y (..., M, slots) and Phi (..., M, N); returns H (..., N, slots).
     """
 
     def run(problems: Problems) -> None:
         fit = new_fit(problems.dictionary.gram, 3 * sparsity)
-        _cosamp(fit, problems.targets, int(sparsity), np.zeros(len(fit.scores)), problems.taps)
+        ranks, gains = np.zeros(len(fit.scores)), np.zeros(len(fit.scores), complex)
+        _cosamp(fit, problems.targets, int(sparsity), ranks, gains, problems.taps)
 
     return solve_all(run, Y, Phi, sparsity, slot_by_slot=True)
 
@@ -68,7 +69,7 @@ def _ssp(fit: Fit, targets: np.ndarray, best: np.ndarray, ranks: np.ndarray, tap
         best_explained = -1.0
         for _ in range(_MOST_ROUNDS):
             explained = _score_residuals(fit, slots, ranks)
-            if explained <= best_explained * PROGRESS:
+            if explained <= best_explained * (1 + ROUNDING):
                 break
             best_size, best_explained = fit.size[0], explained
             for place in range(best_size):
@@ -83,7 +84,9 @@ def _ssp(fit: Fit, targets: np.ndarray, best: np.ndarray, ranks: np.ndarray, tap
 
 
 @kernel
-def _cosamp(fit: Fit, targets: np.ndarray, sparsity: int, ranks: np.ndarray, taps: np.ndarray) -> None:
+def _cosamp(
+    fit: Fit, targets: np.ndarray, sparsity: int, ranks: np.ndarray, gains: np.ndarray, taps: np.ndarray
+) -> None:
     for problem in range(len(targets)):
         target = targets[problem, 0]
         fit.size[0] = 0
@@ -91,18 +94,23 @@ def _cosamp(fit: Fit, targets: np.ndarray, sparsity: int, ranks: np.ndarray, tap
         for _ in range(_MOST_ROUNDS):
             correlate(fit, target)
             explained = _explained(fit, target)
-            if explained <= best_explained * PROGRESS:
+            if explained <= best_explained * (1 + ROUNDING):
                 break
             best_explained = explained
+            taps[problem] = 0
             write(fit, taps[problem, 0])
             _merge(fit, 2 * sparsity)
             _rank_gains(fit, targets[problem], ranks)
-            _prune(fit, sparsity, ranks)  # the gains that stay are not fitted again
+            for place in range(fit.size[0]):
+                gains[fit.atoms[place]] = fit.gains[place]
+            _prune(fit, sparsity, ranks)
+            for place in range(fit.size[0]):  # the gains that stay are not fitted again
+                fit.gains[place] = gains[fit.atoms[place]]
 
 
 @routine
 def _score_residuals(fit: Fit, slots: np.ndarray, sums: np.ndarray) -> float:
-    """Score each atom by the energy of its correlations with all the residuals. Returns the energy explained."""
+    """Score each atom by the energy of its correlations with the residuals. Returns the energy explained."""
     explained = 0.0
     for atom in range(len(sums)):
         sums[atom] = 0
@@ -140,15 +148,13 @@ def _rank_gains(fit: Fit, slots: np.ndarray, ranks: np.ndarray) -> None:
 
 @routine
 def _prune(fit: Fit, sparsity: int, ranks: np.ndarray) -> None:
-    """Keep the `sparsity` atoms that rank highest, with their gains."""
+    """Keep the `sparsity` atoms that rank highest."""
     while fit.size[0] > sparsity:
         weakest = 0
         for place in range(fit.size[0]):
             if ranks[fit.atoms[place]] <= ranks[fit.atoms[weakest]]:
                 weakest = place
         drop(fit, weakest)
-        for place in range(weakest, fit.size[0]):
-            fit.gains[place] = fit.gains[place + 1]
 
 
 @routine

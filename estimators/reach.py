@@ -1,0 +1,125 @@
+"""Which delays a sparse estimator searches in a subframe, where the pilots cannot resolve them all."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdmsim.estimators import options
+from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.estimators.observation import Observation
+from ofdmsim.estimators.pilot_table import one_symbol, pilot_mask, tabulate, unit_power
+from ofdmsim.estimators.taps import TapGrid
+
+_EARLIEST_S = -4.7e-6  # a normal prefix
+_LONG_S = 7e-6  # a channel with a path after this may well have another near 20 us
+_SLOTS_PROFILED = 4
+_LOG_FALSE_ALARMS = 9  # noise passes for a path at one delay in e^9
+_SIDELOBES = 2e-3  # what the taper leaves of the strongest path's power at other delays
+_MOST_INTERFERENCE = 0.02  # of the pilots' power; a higher floor is taken to be a crowd of paths
+_SLOW = 0.98  # at this correlation between neighbouring slots, merging them errs by -26 dB
+
+
+class Reach(NamedTuple):
+    """A range of delays, and whether staggered combs are merged to resolve it."""
+
+    first_s: float
+    last_s: float
+    merged: bool
+
+
+class Reaches(NamedTuple):
+    """What a subframe can choose from.
+
+    Attributes:
+        early: for paths before the timing reference, which the pilots confuse with the latest usual ones.
+        short: one comb's range. Merging doubles that, but costs dearly at speed.
+    """
+
+    usual: Reach
+    early: Reach | None = None
+    short: Reach | None = None
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def of(layout: PilotLayout, merged: bool) -> "Reaches":
+        resolving = layout if merged else one_symbol(layout)
+        usual, span_s = Reach(*options.delay_range_s(resolving), merged), resolving.unambiguous_delay_s
+        short = Reach(*options.delay_range_s(one_symbol(layout)), merged=False) if merged else None
+        if _EARLIEST_S + span_s >= usual.last_s:
+            return Reaches(usual._replace(first_s=_EARLIEST_S), short=short)
+        has_room = _EARLIEST_S + span_s > 2 * _LONG_S and len(layout.symbols) > 1
+        return Reaches(usual, Reach(_EARLIEST_S, _EARLIEST_S + span_s, merged) if has_room else None, short)
+
+    @property
+    def whole(self) -> Reach:
+        """One that holds the others."""
+        return self.usual._replace(first_s=(self.early or self.usual).first_s)
+
+    def choose(self, obs: Observation) -> list[tuple[Reach, np.ndarray]]:
+        """Each reach that some rows of the batch call for, with those rows."""
+        chosen = np.zeros(len(obs.pilots), int)
+        if (self.early or self.short) and obs.pilots.size:
+            profile = _Profile.of(obs, self.early or self.usual)
+            too_early_s = min(self.usual.first_s, -profile.lobe_s)
+            if self.early:
+                leads = profile.strongest_s < too_early_s
+                is_short = ~profile.shows(_LONG_S, self.early.last_s - 2 * profile.lobe_s)
+                chosen[leads | (profile.shows(-np.inf, too_early_s) & is_short)] = 1
+            if self.short:
+                too_early_s = min(self.short.first_s, -profile.lobe_s)
+                is_outside = profile.shows(-np.inf, too_early_s) | profile.shows(self.short.last_s, np.inf)
+                chosen[profile.is_fast & ~is_outside] = 2
+        rows = [np.flatnonzero(chosen == index) for index in range(len(self))]
+        return [(reach, own) for reach, own in zip(self, rows, strict=True) if reach and len(own)]
+
+
+class _Profile(NamedTuple):
+    """Each row's delay profile, taken as each tap's correlation between neighbouring slots.
+
+    A path's is positive, and noise has none. That of its alias on one comb is negative, for the alias changes
+    sign with the stagger.
+    """
+
+    delays_s: np.ndarray
+    lobe_s: float  # how far a path spreads to either side
+    is_path: np.ndarray  # (row, delay)
+    strongest_s: np.ndarray  # (row,)
+    is_fast: np.ndarray  # (row,)
+
+    @staticmethod
+    def of(obs: Observation, within: Reach) -> "_Profile":
+        layout, grid = obs._layout, TapGrid.of(obs._layout)
+        indices = np.arange(int(within.first_s / grid.step_s), int(within.last_s / grid.step_s) + 1)
+        (pilots, scales), taper = unit_power(obs.pilots), _taper(grid)
+        slots = len(taper)
+        taps = grid.correlate(tabulate(layout, pilots)[:, :, :slots] * taper)[..., indices]
+        powers = (taps * taps.conj()).real.mean(axis=(1, 2))
+        profile = (taps[:, :, 1:] * taps[:, :, :-1].conj()).real.mean(axis=(1, 2))
+
+        quartile = len(indices) // 4
+        floor = np.minimum(
+            1.6 * np.partition(powers, quartile)[:, quartile],
+            (obs.noise_variance / scales**2 + _MOST_INTERFERENCE) * np.sum(taper**2) / slots,
+        )
+        noise = _LOG_FALSE_ALARMS * np.cos(np.pi / (slots + 1)) / (slots - 1) * floor
+        is_path = profile > (noise + _SIDELOBES * profile.max(axis=1))[:, None]
+        return _Profile(
+            delays_s=indices * grid.step_s,
+            lobe_s=float(2 / np.ptp(layout.frequencies_hz)),
+            is_path=is_path,
+            strongest_s=indices[profile.argmax(axis=1)] * grid.step_s,
+            is_fast=np.sum(is_path * (profile - _SLOW * (powers - floor[:, None])), axis=1) < 0,
+        )
+
+    def shows(self, after_s: float, before_s: float) -> np.ndarray:
+        """Whether there is a path between these delays, (row,)."""
+        between = (self.delays_s > after_s) & (self.delays_s < before_s)
+        return np.asarray(self.is_path[:, between].any(axis=1))
+
+
+@lru_cache(maxsize=64)
+def _taper(grid: TapGrid) -> np.ndarray:
+    """A window on the pilots of the first few slots that sums to 1 in each."""
+    taper = (grid.taper[grid.layout.subcarriers] * pilot_mask(grid.layout))[:_SLOTS_PROFILED]
+    return taper / taper.sum(axis=1, keepdims=True)
