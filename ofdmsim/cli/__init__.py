@@ -15,6 +15,7 @@ _COMMANDS: dict[str, str] = {
     "run": "run:run",
     "plot": "plot:plot",
     "inspect": "inspect:inspect",
+    "paper": "paper:paper",
     "conformance": "conformance:conformance",
     "capture": "capture:capture",
     "export": "export:export",
