@@ -1,4 +1,4 @@
-"""Recordings of real LTE cells: find them, try estimators on them and decode their data. `export` makes one."""
+"""Recorded LTE cells: find them, try estimators on them, decode their data. `export` makes a recording."""
 
 from typing import TYPE_CHECKING
 

@@ -13,7 +13,7 @@ from ofdmsim.capture.scan import Found
 from ofdmsim.capture.span import Span
 from ofdmsim.errors import UserError
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.phy.numerology import SUBFRAME_S, SUBFRAMES_PER_FRAME
+from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.phy.pbch import FRAME_NUMBERS
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ class Cell:
 
     @staticmethod
     def of(span: Span, found: Found, strongest_power: float) -> "Cell":
-        lock, broadcast = found.lock, found.broadcast
+        frame = max(round(found.numbers[0] / SUBFRAMES_PER_FRAME), 0)  # above 0 if the cell starts late
+        lock, broadcast = found.lock, found.broadcast.after(frame)
+        start_s = lock.start_s(frame * SUBFRAMES_PER_FRAME)
         return Cell(
             cell_id=lock.cell_id,
             ports=broadcast.ports,
@@ -56,7 +58,7 @@ class Cell:
             cyclic_prefix=lock.cyclic_prefix,
             sfn=broadcast.sfn,
             mib_hex=f"{broadcast.mib:06x}",
-            frame_start_sample=max(span.first + round(lock.frame_start_s * span.recording.sample_rate_hz), 0),
+            frame_start_sample=max(span.first + round(start_s * span.recording.sample_rate_hz), 0),
             cfo_hz=round(float(lock.cfo_hz), 1),
             clock_error_ppm=round(float(lock.stretch - 1) * 1e6, 2),
             power_db=round(float(10 * np.log10(found.power / strongest_power)), 1),
@@ -71,18 +73,18 @@ class Cell:
     def observations(self) -> list[Observation]:
         """What the simulator would hand an estimator, for each port. The batch holds every whole subframe.
 
-        The channel has unit power, and its earliest path has delay 0.
+        The channel has unit power, and delay 0 is at its earliest path.
         """
         return self._band.observe(np.arange(len(self._band.subframes.numbers)))
 
     def delay_profile(self) -> tuple[np.ndarray, np.ndarray]:
-        """The `delays_ns` and `powers_db` of the paths that stand above the noise, as a `Channel` takes them."""
+        """The `delays_ns` and `powers_db` of the paths above the noise, as a `Channel` takes them."""
         return np.round(self._band.delays_s * 1e9, 1), np.round(10 * np.log10(self._band.powers), 2)
 
     def rank(self, estimators: Any = None) -> "pd.DataFrame":
         """Each estimator's error on withheld pilots and its PBCH EVM, the best first.
 
-        `estimators` are given as in a scenario. The default is eight built-in ones, and "all" gives the rest too.
+        `estimators` are given as in a scenario. The default is eight built-in ones; "all" names every one.
         """
         return ranking.rank(self._band, self._found, ranking.parse_estimators(estimators))
 
@@ -122,17 +124,21 @@ class Cell:
                 f"expected an sfn from 0 to 1023 and a subframe from 0 to 9, got {sfn!r} and {subframe!r}"
             )
         numbers, cycle = self._band.subframes.numbers, FRAME_NUMBERS * SUBFRAMES_PER_FRAME
-        opening = self.sfn * SUBFRAMES_PER_FRAME + numbers[0]
+        opening = self._found.broadcast.sfn * SUBFRAMES_PER_FRAME + numbers[0]
         row = int(sfn * SUBFRAMES_PER_FRAME + subframe - opening) % cycle
         if row >= len(numbers):
             first, last = (
                 divmod(n % cycle, SUBFRAMES_PER_FRAME) for n in (opening, opening + len(numbers) - 1)
             )
             recording = self._span.recording
-            later_s = self._span.first / recording.sample_rate_hz + row * SUBFRAME_S
-            hint = f"; give find_cells start_s={later_s - 0.04:.3f}" if later_s < recording.duration_s else ""
+            later_s = self._span.first / recording.sample_rate_hz + self._found.lock.start_s(numbers[0] + row)
+            hint = (
+                f"; give find_cells start_s={max(later_s - 0.02, 0):.3f}"
+                if later_s < recording.duration_s
+                else ""
+            )
             raise UserError(
-                f"frame {sfn}, subframe {subframe} is not in the part analysed, which runs from frame {first[0]}, "
-                f"subframe {first[1]} to frame {last[0]}, subframe {last[1]}{hint}"
+                f"frame {sfn}, subframe {subframe} is not in the part analysed, which runs from "
+                f"frame {first[0]}, subframe {first[1]} to frame {last[0]}, subframe {last[1]}{hint}"
             )
         return shared_channel.Reception.of(self._band, self.n_rb_dl, row, estimator)

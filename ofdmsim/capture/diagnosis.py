@@ -17,7 +17,7 @@ _CORRELATION_LEVEL = 6.0
 
 
 def has_wrong_sign(span: Span) -> bool:
-    """Whether ci8 is read as cu8 or the reverse. Cells survive that, but every measure of them would be wrong."""
+    """Whether ci8 is read as cu8 or the reverse. Cells survive that, but every measure would be wrong."""
     if span.recording.component.itemsize > 1:
         return False
     parts = span.recording.read(span.first, min(_SAMPLES, span.count)).view(np.float32)
@@ -55,7 +55,7 @@ def _explain_signal(span: Span, has_signs: bool) -> str:
     if rate_hz is not None:
         return (
             "it holds OFDM with LTE's spacing, but perhaps TDD, an uplink, a carrier more than 100 kHz off "
-            "centre, or a sample rate that is slightly wrong"
+            "centre, a sample rate that is slightly wrong, or a cell too weak to decode"
         )
     if has_signs:
         return "there are signs of a cell, but it is too weak for its MIB to decode"
@@ -63,7 +63,7 @@ def _explain_signal(span: Span, has_signs: bool) -> str:
 
 
 def _looks_like_signal(span: Span, component: np.dtype) -> bool:
-    """Whether I and Q, read as `component`, are alike and bell-shaped. Misread bytes are flat or wildly spread."""
+    """Whether I and Q, read as `component`, are alike and bell-shaped. Misread bytes are flat or wild."""
     first, count = (
         n * span.recording.component.itemsize // component.itemsize for n in (span.first, span.count)
     )

@@ -34,10 +34,10 @@ def export(
     snr_db: float | None = None,
     transmitted: bool = False,
 ) -> Path:
-    """Save one drop of `scenario` as SigMF, with a channel for each antenna. Returns the metadata's path.
+    """Save one drop of `scenario` as SigMF, with a channel for each antenna. Returns the path to open.
 
     Args:
-        path: the stem of the .sigmf-meta and .sigmf-data files.
+        path: the stem of the .sigmf-meta and .sigmf-data files, or an archive that ends in .sigmf.
         frames: how many frames of 10 ms, from frame 0.
         snr_db: the default is the scenario's highest.
         transmitted: save what the ports send, without channel or noise, in place of what is received.
@@ -55,6 +55,7 @@ def export(
             "The CRS is sent on top of the scenario's pilots, since the PBCH cannot be read without it."
         )
     downlink = Downlink(case)
+    parts: Iterator[np.ndarray]
     if transmitted:
         parts = (downlink.transmitted(frame) for frame in range(frames))
         note = f"Transmitted: {downlink}"
@@ -83,7 +84,8 @@ class Downlink:
             return f"{cell}, uncoded data"
         pdsch, sizes = self.grant.pdsch, [code.payload_bits if code else 0 for code in self.grant.codes]
         return (
-            f"{cell}, MCS {link.mcs}, RNTI {pdsch.rnti}, redundancy version {self.grant.redundancy_versions[0]}, "
+            f"{cell}, MCS {link.mcs}, RNTI {pdsch.rnti}, "
+            f"redundancy version {self.grant.redundancy_versions[0]}, "
             f"resource blocks {pdsch.resource_blocks[0]} to {pdsch.resource_blocks[-1]}, "
             f"transport block sizes by subframe {sizes}"
         )

@@ -25,7 +25,7 @@ class FullBand:
     """The grid, scaled to a channel of unit power, with delay 0 at the earliest path.
 
     Attributes:
-        delays_s, powers: the paths that stand above the noise; the powers add up to 1.
+        delays_s, powers: the paths above the noise, from the earliest; the powers add up to 1.
     """
 
     subframes: Subframes
@@ -60,11 +60,11 @@ def demodulate_full_band(span: Span, found: Found) -> FullBand:
 
     lock = tracking.follow_clock(under(found.lock, _FIRST_LOOK_EARLY_S))
     subframes = under(lock, _FIRST_LOOK_EARLY_S)
-    delays_s, powers = measure_paths(responses(subframes, found.broadcast.ports), numerology)
+    delays_s, powers, onset_s = measure_paths(responses(subframes, found.broadcast.ports), numerology)
     if len(delays_s):
         # The search timed the cell by its strongest path, and others may arrive before that one.
-        lock, delays_s = lock.delayed(delays_s[0]), delays_s - delays_s[0]
-        subframes = under(lock, _best_early_s(delays_s, powers, numerology))
+        subframes = under(lock.delayed(onset_s), _best_early_s(delays_s - onset_s, powers, numerology))
+        delays_s = delays_s - delays_s[0]
     power = powers.sum() if len(powers) else found.power * numerology.fft_size / Numerology(1.4).fft_size
     subframes = replace(subframes, grid=subframes.grid / np.float32(np.sqrt(power)))
     return FullBand(
@@ -77,7 +77,7 @@ def demodulate_full_band(span: Span, found: Found) -> FullBand:
 
 
 def _best_early_s(delays_s: np.ndarray, powers: np.ndarray, numerology: Numerology) -> float:
-    """Where to open the FFT window: the middle of the places at which the least power falls outside the prefix."""
+    """Where to open the FFT window: amid the places at which the least power falls outside the prefix."""
     prefix_s = numerology.prefixes.min() / numerology.sample_rate_hz
     choices_s = np.linspace(-delays_s.max(), prefix_s, 400)
     seen_s = choices_s[:, None] + delays_s

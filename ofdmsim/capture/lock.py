@@ -42,7 +42,7 @@ class Lock:
 
 @dataclass(frozen=True, eq=False)
 class Subframes:
-    """Consecutive subframes of a cell: their `numbers`, and their `grid`, complex64 (row, symbol, subcarrier)."""
+    """Consecutive subframes: their `numbers`, and their `grid`, complex64 (row, symbol, subcarrier)."""
 
     lock: Lock
     numerology: Numerology

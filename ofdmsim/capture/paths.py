@@ -1,5 +1,7 @@
 """A cell's power delay profile, as discrete paths between the samples."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -7,8 +9,8 @@ from ofdmsim.capture.sounding import Responses
 from ofdmsim.estimators.layout import steering
 from ofdmsim.phy.numerology import SPACING_HZ, Numerology
 
-# Delays are sought in this range around the strongest path. The CRS nearly repeats every 22.2 us: only the gap at
-# DC tells an early path from a late one, by a quarter of its power. A close call goes to the late one.
+# Delays are sought in this range around the strongest path. The CRS nearly repeats every 22.2 us: only the
+# gap at DC tells an early path from a late one, by a quarter of its power. A close call goes to the late one.
 _EARLIEST_S, _LATEST_S = -8e-6, 21e-6
 _REPEAT_S, _REPEAT_WIDTH_S = 1 / (3 * SPACING_HZ), 1e-6
 _EARLY_HANDICAP = 0.9
@@ -18,6 +20,14 @@ _MOST_PATHS = 24
 _OVERSAMPLING = 4  # of the search, in delays per 1 / bandwidth
 _LEAST_GAP = 0.6  # / bandwidth; closer paths would cancel each other with huge gains
 _REFINEMENTS = 3
+
+
+class Paths(NamedTuple):
+    """Ascending delays and mean powers. The first path may blur several, the earliest at `onset_s`."""
+
+    delays_s: np.ndarray
+    powers: np.ndarray
+    onset_s: float
 
 
 def delay_spectrum(responses: Responses) -> tuple[np.ndarray, np.ndarray]:
@@ -39,10 +49,10 @@ def _over_delays(
     return taps / (SPACING_HZ * size), _power(fft.ifft(spread, norm="forward")[:, taps])
 
 
-def measure_paths(responses: Responses, numerology: Numerology) -> tuple[np.ndarray, np.ndarray]:
-    """Delays in seconds from the lock's timing, ascending, and their mean powers. Empty if all is noise.
+def measure_paths(responses: Responses, numerology: Numerology) -> Paths:
+    """The paths, with delays from the lock's timing. There are none if all is noise.
 
-    Paths are taken strongest first. Each is fitted and subtracted, sidelobes and all, before the next is sought.
+    Paths are taken strongest first. Each is subtracted, sidelobes and all, before the next is sought.
     """
     snapshots, frequencies_hz = _principal(responses), responses.frequencies_hz
     resolution_s = 1 / (numerology.subcarriers * SPACING_HZ)
@@ -62,16 +72,17 @@ def measure_paths(responses: Responses, numerology: Numerology) -> tuple[np.ndar
             delays_s = _refine(snapshots, frequencies_hz, delays_s, resolution_s)
         gains, residual = _fit(snapshots, steering(frequencies_hz, delays_s))
         powers = _power(gains)
-    delays_s, powers = _merge(snapshots, frequencies_hz, delays_s, resolution_s)
+    merged_s, powers = _merge(snapshots, frequencies_hz, delays_s, resolution_s)
     kept = np.flatnonzero(powers > max(floor, _DYNAMIC_RANGE * powers.max(initial=0)))
-    kept = kept[np.argsort(delays_s[kept])]
-    return delays_s[kept], powers[kept]
+    kept = kept[np.argsort(merged_s[kept])]
+    onset_s = delays_s[delays_s > merged_s[kept[0]] - resolution_s].min() if len(kept) else 0.0
+    return Paths(merged_s[kept], powers[kept], float(onset_s))
 
 
 def _merge(
     snapshots: np.ndarray, frequencies_hz: np.ndarray, delays_s: np.ndarray, resolution_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Join each strong path with the neighbours that the bandwidth does not resolve, whose gains go together."""
+    """Join each strong path with the neighbours that the bandwidth does not resolve."""
     atoms = steering(frequencies_hz, delays_s)
     gains = _fit(snapshots, atoms)[0]
     left, merged = _power(gains), []

@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 _USUAL = ["ls-linear", "lmmse", "omp", "smp", "a-somp", "gated-smp", "bayes-smp", "path-tracker"]
 _FOLDS = 6  # one pilot subcarrier in this many is withheld
 _ENOUGH_SUBCARRIERS = 60  # withheld ones, over the folds that are used
-_MOST_BLOCKS = 2400  # resource blocks x subframes, which bounds the work: 24 subframes of 20 MHz
+_MOST_BLOCKS = 2000  # resource blocks x subframes, which bounds the work: 20 subframes of 20 MHz
 
 
 def parse_estimators(entries: Any) -> list[EstimatorSpec]:
-    """A scenario's `estimators`, with swept options spelt out. Also takes None for the usual ones, and "all"."""
+    """A scenario's `estimators`, with swept options spelt out. Also takes "all", and None for the usual."""
     spelt_out: list[Any] = []
     for entry in _USUAL if entries is None else entries if is_list(entries) else [entries]:
         names = (
@@ -129,8 +129,8 @@ class _Broadcast:
     """The subframes that hold the PBCH, where it lies, and the symbols `sent` there (frame, element).
 
     Attributes:
-        weights: the channel's gain on each symbol, the same for every estimator. Without them, the few symbols
-            in a deep fade would decide the ranking.
+        weights: the channel's gain on each symbol, the same for every estimator. Without them, the few
+            symbols in a deep fade would decide the ranking.
     """
 
     observations: Sequence[Observation]

@@ -10,7 +10,12 @@ from ofdmsim.capture import sigmf_file
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose
 
-FORMATS = {"cf32": np.dtype("<f4"), "ci16": np.dtype("<i2"), "ci8": np.dtype("i1"), "cu8": np.dtype("u1")}
+FORMATS: dict[str, np.dtype] = {
+    "cf32": np.dtype("<f4"),
+    "ci16": np.dtype("<i2"),
+    "ci8": np.dtype("i1"),
+    "cu8": np.dtype("u1"),
+}
 _ALIASES = {f"{name}_le": name for name in FORMATS} | {
     "complex64": "cf32",
     "fc32": "cf32",

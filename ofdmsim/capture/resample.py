@@ -1,4 +1,4 @@
-"""Band-limited interpolation at any ratio, which changes the rate and corrects the sample clock in one step."""
+"""Band-limited interpolation at any ratio: it changes the rate and corrects the sample clock at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def tone(cycles_per_sample: float, first: int, count: int) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _interpolator(bandwidth: float, transition: float) -> np.ndarray:
-    """A Kaiser-windowed sinc, float32 (fraction of a sample, tap). Both widths are shares of the input rate."""
+    """A Kaiser-windowed sinc, float32 (fraction of a sample, tap). Widths are shares of the input rate."""
     from scipy.special import i0
 
     half = 4 * int(np.ceil((_STOPBAND_DB - 8) / (14.36 * transition) / 8))

@@ -96,10 +96,10 @@ def _track(signal: Signal, lock: Lock, duration_s: float) -> Subframes | None:
 
 
 def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | None:
-    """Decode from the first frame, the first four, or all, so that a later break in the recording does no harm.
+    """Decode from the first frame, the first four, or all, so that a later break does no harm.
 
-    A CRC of 16 bits is tried hundreds of times here and proves little. The word, encoded again, must also agree
-    with the soft bits far better than chance.
+    A CRC of 16 bits is tried hundreds of times here and proves little. The word, encoded again, must also
+    agree with the soft bits far better than chance.
     """
     rows, cell_id = subframes.frame_rows, subframes.lock.cell_id
     if not len(rows):
@@ -126,7 +126,7 @@ def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | N
 
 
 def _soft_bits(subframes: Subframes, channels: Sequence[np.ndarray]) -> np.ndarray:
-    """The PBCH's LLRs up to a common factor, (frame, bit). Symbols that are hit by interference count for less."""
+    """The PBCH's LLRs up to a common factor, (frame, bit). Symbols hit by interference count for less."""
     rows, used = subframes.frame_rows, pbch.elements(subframes.numerology, subframes.lock.cell_id)
     received = subframes.grid[rows, None]
     power = np.mean(np.abs(received) ** 2, axis=-1, keepdims=True, dtype=float)
@@ -152,8 +152,8 @@ def _rebuild(subframes: Subframes, channels: Sequence[np.ndarray], cell: Found) 
         broadcast * np.vdot(broadcast, subframes.grid[rows]).real / np.vdot(broadcast, broadcast).real
     )
 
-    # The sync signals need not come from a CRS port. Their channel is taken from the SSS alone, because another
-    # cell may send the same PSS at the same time, and that one has to stay.
+    # The sync signals need not come from a CRS port. Their channel is taken from the SSS alone, because
+    # another cell may send the same PSS at the same time, and that one has to stay.
     rows = np.flatnonzero(subframes.numbers % 5 == 0)
     group, sector = divmod(cell_id, 3)
     symbol, band = sync.pss_symbol(numerology.symbols), sync.subcarriers(numerology.subcarriers)

@@ -86,7 +86,7 @@ def _pss_peaks(samples: np.ndarray, offsets_hz: np.ndarray, count: int) -> Itera
 
 
 def _energy(samples: np.ndarray) -> np.ndarray:
-    """The energy under the correlator at each place. Dividing by it keeps bursts and busy symbols from winning."""
+    """The energy under the correlator at each place. Dividing by it keeps bursts from winning."""
     running = np.cumsum(np.abs(samples) ** 2, dtype=float)
     energy = running[_FFT:] - running[:-_FFT]
     return (energy + 0.1 * energy.mean() + np.finfo(np.float32).tiny).astype(np.float32)
@@ -94,7 +94,7 @@ def _energy(samples: np.ndarray) -> np.ndarray:
 
 @kernel
 def _weigh(parts: np.ndarray, weights: np.ndarray, power: np.ndarray) -> None:
-    """The power of each block's first values, from real and imaginary `parts`, times `weights`, end to end."""
+    """The power of each block's first values, from real and imaginary `parts`, times `weights`."""
     for block in range(len(weights)):
         values, own, result = parts[block], weights[block], power[block * weights.shape[1] :]
         for n in range(len(own)):
@@ -116,7 +116,7 @@ def _fold(power: np.ndarray, starts: np.ndarray, best: np.ndarray, best_row: np.
 
 
 def _read_sss(samples: np.ndarray, peak: _Peak) -> Iterator[tuple[float, Lock]]:
-    """The best readings of the SSS, with the PSS as its pilot. On noise a score is exponential with mean 1."""
+    """The best readings of the SSS, with the PSS as its pilot. On noise a score is exponential, mean 1."""
     places = peak.first + peak.period * np.arange(len(samples) // _HALF_FRAME + 1)
     halves = np.flatnonzero((places >= max(_SSS_LEAD.values()) + 3) & (places + _FFT <= len(samples)))
     if not len(halves):

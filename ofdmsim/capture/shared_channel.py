@@ -58,8 +58,8 @@ class Reception:
         first, stop = self.unrecorded, used.shape[1] - self.unrecorded
         if used[:, :first].any() or used[:, stop:].any():
             raise UserError(
-                f"the recording holds only resource blocks {-(-first // 12)} to {stop // 12 - 1} of this cell, "
-                f"and {what} reaches beyond them"
+                f"the recording holds only resource blocks {-(-first // 12)} to {stop // 12 - 1} "
+                f"of this cell, and {what} reaches beyond them"
             )
         return equalize(self.received, self.channels, used[None], 1, self.noise_variance)
 
@@ -88,21 +88,22 @@ def decode(
     equalized = reception.equalize(pdsch.data[subframe], "the allocation")
     if not equalized.gain[0, 0, pdsch.data[subframe]].any():
         return None
-    _level(equalized, pdsch.data[subframe], pilots.reserved.any(axis=1), reception.noise_variance)
+    _level(equalized, pdsch.data[subframe], pilots.reserved, reception.noise_variance)
     payload, passed = pdsch.decode(
         equalized, subframe, reception.noise_variance, payload_bits, redundancy_version
     )
     return np.packbits(payload).tobytes() if passed else None
 
 
-def _level(equalized: Equalized, data: np.ndarray, has_crs: np.ndarray, noise_variance: float) -> None:
+def _level(equalized: Equalized, data: np.ndarray, reserved: np.ndarray, noise_variance: float) -> None:
     """Scale the symbols to unit power, in place.
 
-    A cell sets the PDSCH's power against the CRS's for each user, with one ratio in the symbols that hold CRS and
-    another in the rest (TS 36.213 5.2). Only that user is told, so both are measured here.
+    A cell sets the PDSCH's power against the CRS's for each user, with one ratio in the symbols that hold
+    CRS and another in the rest (TS 36.213 5.2). Only that user is told, so both are measured here.
     """
     symbols, gain = equalized.symbols[0, 0], equalized.gain[0, 0]
-    for alike in (data & has_crs[:, None], data & ~has_crs[:, None]):
+    has_crs = reserved.any(axis=1, keepdims=True)
+    for alike in (data & has_crs, data & ~has_crs):
         if energy := np.sum(gain[alike] * np.abs(symbols[alike]) ** 2):
             power = max(energy - noise_variance * alike.sum(), energy / 2) / gain[alike].sum()
             symbols[alike] /= np.sqrt(power)

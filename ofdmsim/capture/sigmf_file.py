@@ -5,6 +5,7 @@ import tarfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,11 @@ def is_sigmf(path: Path) -> bool:
 
 
 def locate_samples(path: Path, sample_rate_hz: float | None) -> dict[str, Any]:
-    """The fields of the `Recording` that `path` names. `sample_rate_hz` serves where the metadata give none."""
+    """The fields of the `Recording` that `path` names. `sample_rate_hz` serves if it gives none."""
     sigmf = _package()
     if path.name.endswith(_COMPRESSED):
         raise UserError(f"{path} is compressed and cannot be read a part at a time; unpack it first")
-    from jsonschema import ValidationError
+    from jsonschema import ValidationError  # type: ignore[import-untyped]
 
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -60,10 +61,15 @@ def locate_samples(path: Path, sample_rate_hz: float | None) -> dict[str, Any]:
 def write_sigmf(
     path: Path, parts: Iterable[np.ndarray], sample_rate_hz: float, carrier_hz: float, note: str
 ) -> Path:
-    """Save consecutive `parts`, each complex (channel, sample), as a cf32 pair. Returns the metadata's path."""
+    """Save consecutive `parts`, each complex (channel, sample), as cf32. Returns the path to open."""
     sigmf = _package()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == _ARCHIVE:
+        with TemporaryDirectory(dir=path.parent) as folder:
+            pair = write_sigmf(Path(folder, "pair"), parts, sample_rate_hz, carrier_hz, note)
+            sigmf.sigmffile.fromfile(pair).archive(Path(folder, path.name))
+            return Path(folder, path.name).replace(path)
     data, meta = _beside(path, _DATA), _beside(path, _META)
-    data.parent.mkdir(parents=True, exist_ok=True)
     with data.open("wb") as file:
         for part in parts:
             file.write(part.T.astype("<c8").tobytes())

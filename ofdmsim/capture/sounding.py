@@ -12,7 +12,7 @@ _FAST_HZ = 600
 
 
 class Responses(NamedTuple):
-    """The `gains` of ports 0 and 1 on both combs at once, (port, subframe, frequency), and the noise in each."""
+    """The `gains` of ports 0 and 1 on both combs, (port, subframe, frequency), and the noise in each."""
 
     gains: np.ndarray
     frequencies_hz: np.ndarray
@@ -22,8 +22,8 @@ class Responses(NamedTuple):
 def responses(subframes: Subframes, ports: int) -> Responses:
     """The pilots, smoothed in time.
 
-    The noise is what the same filter lets through of the pilots with every other slot negated, which moves the
-    channel out of its band. Unlike a formula for white noise, that allows for other cells' CRS.
+    The noise is what the same filter lets through of the pilots with every other slot negated, which moves
+    the channel out of its band. Unlike a formula for white noise, that allows for other cells' CRS.
     """
     gains, leaks = [], []
     for port in range(min(ports, 2)):
@@ -39,7 +39,7 @@ def responses(subframes: Subframes, ports: int) -> Responses:
 
 
 def noise_variance(subframes: Subframes, ports: int) -> float:
-    """Noise and interference on the pilots, from the high Dopplers and the delays that the channel leaves free.
+    """Noise and interference on the pilots, from the Dopplers and delays that the channel leaves free.
 
     Other cells' signals repeat, so they gather at a few Dopplers. Over those it takes a mean to count them.
     """
@@ -50,4 +50,4 @@ def noise_variance(subframes: Subframes, ports: int) -> float:
         power = np.abs(np.fft.fft2(values * window)) ** 2 / np.sum(window**2)
         is_fast = np.abs(np.fft.fftfreq(len(values), SUBFRAME_S / 2)) >= _FAST_HZ
         levels.append(power[is_fast].mean(axis=0))
-    return max(float(np.median(np.mean(levels, axis=0))), np.finfo(np.float32).tiny)
+    return max(float(np.median(np.mean(levels, axis=0))), float(np.finfo(np.float32).tiny))

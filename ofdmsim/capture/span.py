@@ -28,7 +28,7 @@ class Span:
 
     @staticmethod
     def of(recording: Recording, start_s: float) -> "Span":
-        """Up to `SPAN_S` from `start_s`, less silence at either end. `rms` is 0 for silence and NaN for garbage."""
+        """Up to `SPAN_S` from `start_s`, less silence at either end. `rms` may be 0 or NaN."""
         first, step = round(start_s * recording.sample_rate_hz), round(1e-3 * recording.sample_rate_hz)
         stop = min(first + round(SPAN_S * recording.sample_rate_hz), recording.samples)
         live = []

@@ -30,7 +30,7 @@ def find_cells(
         path: a SigMF recording, or a raw file.
         format: of a raw file: "cf32", "ci16", "ci8" or "cu8".
         sample_rate_hz: of a raw file.
-        start_s: where to look. By default at the start and, if that shows nothing, at up to three later places.
+        start_s: where to look. By default at the start and, failing that, at up to three later places.
 
     Raises:
         UserError: with the likely cause, if there is no cell.
@@ -51,7 +51,8 @@ def _spans(recording: Recording, start_s: float | None) -> Iterator[Span]:
     if start_s is not None:
         if not 0 <= start_s <= recording.duration_s - LEAST_DURATION_S:
             raise UserError(
-                f"expected a start within the {recording.duration_s:.6g} s of {recording.path}, got {start_s:g} s"
+                f"expected a start within the {recording.duration_s:.6g} s of {recording.path}, "
+                f"got {start_s:g} s"
             )
         yield Span.of(recording, start_s)
         return

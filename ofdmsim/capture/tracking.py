@@ -47,11 +47,13 @@ def centre(subframes: Subframes, reach_hz: float = ALIAS_HZ / 2) -> Centred:
     turn_per_slot = np.angle(np.vdot(path[:, :-2], path[:, 2:])) / (2 * np.pi)
     cfo_hz = subframes.lock.cfo_hz + offsets_hz[offset] + turn_per_slot / (SUBFRAME_S / 2)
     path_power = float(power.max() - floor) / (length * 2 * subframes.numerology.resource_blocks) ** 2
-    return Centred(replace(subframes.lock.delayed(_DELAYS_S[delay]), cfo_hz=cfo_hz), path_power, evidence)
+    return Centred(
+        replace(subframes.lock.delayed(float(_DELAYS_S[delay])), cfo_hz=cfo_hz), path_power, evidence
+    )
 
 
 def follow_clock(subframes: Subframes) -> Lock:
-    """The lock with the clock error under which the delay profile stands still, which makes its sum sharpest."""
+    """The lock with the clock error under which the delay profile stands still, so its sum is sharpest."""
     count, lags = len(subframes.numbers), subframes.numerology.subcarriers
     size = fft.next_fast_len(2 * lags)
     profiles = np.zeros((count, size), np.float32)
@@ -87,7 +89,7 @@ def follow_clock(subframes: Subframes) -> Lock:
 def unbroken(subframes: Subframes, heard: np.ndarray) -> np.ndarray:
     """The numbers of the subframes that lie between breaks in the recording, around one of those `heard`.
 
-    Where the recorder lost samples the lock no longer holds, and each slot's pilots stop resembling the last's.
+    After lost samples the lock no longer holds, and each slot's pilots stop resembling the last's.
     A cell too weak or too fast to show that is left whole.
     """
     values = subframes.pilots(0)[0].reshape(len(subframes.numbers), 2, -1)

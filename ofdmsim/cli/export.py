@@ -33,5 +33,5 @@ def export(
     from ofdmsim.scenario_file import load_scenario
 
     loaded = load_scenario(scenario, overrides or [])
-    stem = out or Path(Path(scenario).stem)
+    stem = out if out and not out.is_dir() else Path(out or "", Path(scenario).stem)
     print(f"Wrote {downlink.export(loaded, stem, frames=frames, snr_db=snr_db, transmitted=transmitted)}")

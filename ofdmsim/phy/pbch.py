@@ -25,7 +25,7 @@ _WORD_BITS = _MIB_BITS + CRC16.length
 
 @dataclass(frozen=True)
 class Broadcast:
-    """What one frame's PBCH tells: the 24-bit block, the ports from its CRC, and the frame's place among four."""
+    """What one frame's PBCH tells: the 24-bit block, the ports from its CRC, and its place among four."""
 
     mib: int
     ports: int
@@ -83,10 +83,10 @@ def grid(broadcast: Broadcast, numerology: Numerology, cell_id: int) -> np.ndarr
 
 
 def decode(llrs: np.ndarray, cell_id: int, ports: int) -> set[Broadcast]:
-    """Every reading of the first of consecutive frames that passes the CRC, from `llrs` (frame, bit) combined.
+    """Every reading of the first of consecutive frames that passes the CRC, from all `llrs` (frame, bit).
 
-    The block's counter steps every four frames. The code is linear, so each way in which the counter's bits may
-    have flipped is a known pattern of signs, and frames on both sides of a step can still be added up.
+    The block's counter steps every four frames. The code is linear, so each way in which the counter's bits
+    may have flipped is a known pattern of signs, and frames on both sides of a step can still be added up.
     """
     sources, scrambling = _quarters(cell_id, llrs.shape[1])
     readings = set()

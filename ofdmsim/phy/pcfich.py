@@ -1,4 +1,4 @@
-"""The control format indicator, which tells how long the control region is (TS 36.212 5.3.4, TS 36.211 6.7)."""
+"""The control format indicator: how long the control region is (TS 36.212 5.3.4, TS 36.211 6.7)."""
 
 import numpy as np
 
