@@ -1,5 +1,7 @@
 """The ``ofdmsim`` command. Each subcommand imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -52,6 +54,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A user's mistake ends in one message and exit status 2."""
+    # Searching the modules for garbage, as they load and again at exit, would cost a third of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a label that its encoding lacks
     try:

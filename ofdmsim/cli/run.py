@@ -1,10 +1,7 @@
 """``ofdmsim run``."""
 
-import gc
 import hashlib
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -37,13 +34,12 @@ def run(
     ] = False,
 ) -> None:
     """Simulate a scenario. The same command resumes or extends it."""
-    with _lasting_imports():
-        from rich.console import Console
+    from rich.console import Console
 
-        from ofdmsim.report.terminal import show
-        from ofdmsim.scenario_file import load_scenario
-        from ofdmsim.study import api
-        from ofdmsim.study.folder import TABLE
+    from ofdmsim.report.terminal import show
+    from ofdmsim.scenario_file import load_scenario
+    from ofdmsim.study import api
+    from ofdmsim.study.folder import TABLE
 
     loaded = load_scenario(scenario, overrides or [])
     folder = out or default_folder(Path(scenario), loaded.name, overrides or [])
@@ -52,17 +48,6 @@ def run(
     print(f"\nTable:  {folder / TABLE}")
     if not no_figures:
         print(f"Report: {folder / 'report.html'}")
-
-
-@contextmanager
-def _lasting_imports() -> Iterator[None]:
-    """Keep the garbage collector off what is imported in here. Searching it costs a fifth of a short run."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def default_folder(source: Path, name: str | None, overrides: list[str]) -> Path:

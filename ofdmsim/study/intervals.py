@@ -61,14 +61,25 @@ def error_rate(sums: Sums, measure: str) -> Interval:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def throughput(sums: Sums) -> Interval:
-    """Delivered bits per subframe. Where few blocks fail or few pass, BLER's interval sets the width."""
+def throughput(sums: Sums, peak: float | None = None) -> Interval:
+    """Delivered bits per subframe, of which there are at most `peak` in the long run.
+
+    Where few blocks fail or few pass, BLER's interval sets the width.
+    """
     value, low, high = mean_ratio(sums, "throughput")
     bler = error_rate(sums, "bler")
-    sent = sums["bits"] / sums["subframes"]
+    sent = sums["bits"] / sums["subframes"] if peak is None else peak
     low = np.where(bler.value < 0.05, np.minimum(low, value * (1 - bler.high) / (1 - bler.value)), low)
     high = np.where(value == 0, sent * (1 - bler.low), high)
-    return Interval(value, low, high)
+    if peak is None:
+        return Interval(value, low, high)
+    # A few drops can agree by chance, so the width is at least that of subframes which pass independently.
+    least = _NORMAL_QUANTILE * np.sqrt(value * np.maximum(peak - value, 0) / sums["subframes"])
+    return Interval(
+        value,
+        np.maximum(np.minimum(low, value - least), 0),
+        np.maximum(np.minimum(np.maximum(high, value + least), peak), value),
+    )
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -127,12 +127,14 @@ def _complete(
                     save()
                     due = start + max(_SAVE_EVERY_S, 20 * (time.monotonic() - start))
             display.show([lane.tally for lane in lanes], workers)
-    except BaseException:
+    except BaseException as error:
         with suppress(UserError):  # the first fault is the one to report
             latest = save()
             if path and latest.started:
                 folder.write(path / folder.TABLE, to_csv(tabulate(latest)))
                 display.say(f"Stopped at {share_done(latest.tallies):.0%}. Progress is saved in {path}.")
+                if isinstance(error, KeyboardInterrupt):
+                    display.say("The same command goes on from there.")
         raise
     finally:
         engine.close()

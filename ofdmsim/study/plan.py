@@ -1,5 +1,6 @@
 """From a scenario to the parts of a study."""
 
+import math
 import os
 import re
 from functools import partial
@@ -9,6 +10,7 @@ import tomli_w
 
 from ofdmsim.errors import UserError
 from ofdmsim.link import Chain
+from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.scenario import Case, EstimatorSpec, Scenario
 from ofdmsim.scenario_file import load_scenario
 from ofdmsim.section import Sweep
@@ -18,6 +20,8 @@ from ofdmsim.study.tally import Budget
 
 if TYPE_CHECKING:
     from ofdmsim.coded import CodedChain
+
+_FEW_DROPS = 10
 
 
 def plan(scenario: Scenario | str | os.PathLike[str]) -> tuple[list[Part], Record]:
@@ -32,7 +36,7 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> tuple[list[Part], Recor
     for case in cases:
         chain = _chain(case)
         parts.append(Part(partial(_chain, case), _points(case, chain), budget))
-        notices += chain.notices
+        notices += [*chain.notices, *_few_drops(budget, chain.subframes_per_drop)]
     return parts, Record(
         description=_description(scenario),
         title=scenario.name or "",
@@ -51,6 +55,16 @@ def _chain(case: Case) -> "Chain | CodedChain":
     return CodedChain(case)
 
 
+def _few_drops(budget: Budget, subframes_per_drop: int) -> list[str]:
+    drops = math.ceil(budget.most / subframes_per_drop)
+    if subframes_per_drop == 1 or drops >= _FEW_DROPS:
+        return []
+    return [
+        f"A drop lasts {subframes_per_drop} subframes, so a budget of {budget.most} holds only {drops}. "
+        "Intervals are taken over drops, and will be wide."
+    ]
+
+
 def _points(case: Case, chain: "Chain | CodedChain") -> Points:
     names = [spec.name for spec in case.estimators]
     return Points(
@@ -59,6 +73,7 @@ def _points(case: Case, chain: "Chain | CodedChain") -> Points:
         columns=case.columns | chain.columns,
         estimator_columns=[spec.columns | {"bound": spec.is_bound} for spec in case.estimators],
         bits_per_element=chain.bits_per_element,
+        peak_bits=None if isinstance(chain, Chain) else chain.grant.frame_bits / SUBFRAMES_PER_FRAME,
         reference=names.index("perfect") if "perfect" in names else None,
     )
 

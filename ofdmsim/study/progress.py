@@ -82,7 +82,9 @@ class _CompileListener(event.Listener):
         self._display = display
 
     def on_start(self, _: Any) -> None:
-        self._display.say("Numba is compiling kernels for this machine. Later runs will find them on disk.")
+        self._display.say(
+            "Numba is compiling kernels for this machine. Those of ofdmsim are kept for later runs."
+        )
 
     def on_end(self, _: Any) -> None:
         pass

@@ -28,6 +28,7 @@ class Points:
         columns: values shared by all points, such as the speed.
         estimator_columns: further values for each estimator, such as a swept option.
         bits_per_element: turns SNR into Eb/N0, where that has a meaning.
+        peak_bits: the payload of a subframe, averaged over a frame, which bounds a coded link's throughput.
         reference: the index of the estimator against which SNR loss is taken.
     """
 
@@ -36,6 +37,7 @@ class Points:
     columns: Mapping[str, Any] = field(default_factory=dict)
     estimator_columns: Sequence[Mapping[str, Any]] = ()
     bits_per_element: float | None = None
+    peak_bits: float | None = None
     reference: int | None = None
 
 

@@ -25,7 +25,7 @@ def tabulate(record: Record) -> "pd.DataFrame":
     names: list[dict[str, Any]] = []
     measures: list[dict[str, Any]] = []
     for points, each in zip(record.points, sums, strict=True):
-        columns = _measures(each, has_bits, has_blocks)
+        columns = _measures(each, has_bits, has_blocks, points.peak_bits)
         if record.target_ber is not None and has_bits:
             columns["snr_loss_db"] = _snr_loss_db(points, columns["ber"], record.target_ber)
         for estimator, snr in np.argwhere(each["subframes"] > 0):
@@ -57,7 +57,7 @@ def _names(points: Points, estimator: int, snr: int) -> dict[str, Any]:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _measures(sums: Sums, has_bits: bool, has_blocks: bool) -> dict[str, np.ndarray]:
+def _measures(sums: Sums, has_bits: bool, has_blocks: bool, peak_bits: float | None) -> dict[str, np.ndarray]:
     """Each column as an array (estimator, snr)."""
 
     def counted(*names: str) -> dict[str, np.ndarray]:
@@ -73,7 +73,7 @@ def _measures(sums: Sums, has_bits: bool, has_blocks: bool) -> dict[str, np.ndar
     columns |= ranged("mse", intervals.mean_ratio(sums, "mse"))
     if has_blocks:
         columns |= counted("blocks", "block_errors") | ranged("bler", intervals.error_rate(sums, "bler"))
-        columns |= ranged("throughput_mbps", np.divide(intervals.throughput(sums), 1000))
+        columns |= ranged("throughput_mbps", np.divide(intervals.throughput(sums, peak_bits), 1000))
     return columns | {"cpu_us": 1e6 * sums["cpu_s"] / sums["subframes"]}
 
 

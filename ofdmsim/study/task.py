@@ -1,6 +1,7 @@
 """A run of consecutive batches: the unit of work that goes to a worker."""
 
 import functools
+import gc
 import sys
 import threading
 import time
@@ -113,6 +114,7 @@ def perform(task: Task) -> Outcome:
         for row, batch in enumerate(task.batches):
             counts = experiment.simulate(batch, task.starts <= batch)
             sums[row] = sum_batch(counts, task.most_subframes - batch * batch_subframes)
+            gc.collect(0)  # a plug-in's reference cycles may hold large arrays
     return Outcome(sums, (time.perf_counter() - start) / len(task.batches))
 
 

@@ -78,3 +78,14 @@ def test_throughput_has_a_width_when_every_block_passes_or_every_block_fails():
     failed = intervals.throughput(sums_of(bits=2000, blocks=np.ones(50), block_errors=1))
     assert passed == pytest.approx((1000, 1000 * (1 - unseen), 1000), rel=0.01)
     assert failed == pytest.approx((0, 0, 2000 * unseen), rel=0.03)
+
+
+def test_throughput_of_two_drops_stays_under_the_peak_and_has_a_width_when_they_agree():
+    apart = intervals.throughput(
+        sums_of(bits=1000, blocks=1, block_errors=1, delivered_bits=[100, 900]), 1000
+    )
+    alike = intervals.throughput(
+        sums_of(bits=1000, blocks=1, block_errors=1, delivered_bits=[500, 500]), 1000
+    )
+    assert apart.high == 1000
+    assert alike.low < 250 and alike.high > 750

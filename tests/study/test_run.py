@@ -107,6 +107,12 @@ def test_a_coded_run_stops_on_bler_and_has_intervals():
     assert row.throughput_mbps_low < row.throughput_mbps < row.throughput_mbps_high
 
 
+def test_a_budget_of_a_few_long_drops_gets_a_notice():
+    results = ofdmsim.run(BASE.replace({"subframes_per_drop": 8}), workers=1, quiet=True)
+    assert any("holds only 2" in notice for notice in results.notices)
+    assert list(results.table.drops) == [2]
+
+
 def test_one_worker_two_workers_and_an_extended_run_give_the_same_counts_with_a_lambda(tmp_path):
     gain = 0.9
     changes = {
@@ -140,15 +146,20 @@ def test_a_bad_plugin_stops_the_run_by_name(estimator, fault):
 
 
 def test_peak_memory_is_the_same_with_100_times_the_subframes():
+    def careless(obs):
+        cycle = [np.ones(obs.shape)]
+        cycle.append(cycle)
+        return cycle[0]
+
     def peak(subframes):
         tracemalloc.start()
-        run({"stop.subframes": subframes})
+        run({"stop.subframes": subframes, "estimators": [careless]})
         bytes_used = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return bytes_used
 
     run({})
-    assert peak(4800) < 1.2 * peak(48)
+    assert peak(3200) < 1.2 * peak(32)
 
 
 def test_the_folder_has_the_seed_the_versions_and_a_scenario_that_runs_again(tmp_path):
