@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ofdmsim.conformance.requirements import Requirement
     from ofdmsim.conformance.search import Verdict
 
-_LINE = "{:>3}  {:<13} {:<6} {:>4}  {:<10} {:<3} {:<12} {:>6} {:>6} {:>7}  {:<6} {}"
+_LINE = "{:>3}  {:<13} {:<6} {:>4}  {:<10} {:<3} {:<12} {:>6} {:>6}  {:<11} {:<6} {}"
 _HEADINGS = "row,test,ref,MHz,modulation,ant,channel,SNR dB,needed,reached,result,margin dB"
 _IDEALISED = (
     "Idealised: synchronisation, control channels, HARQ feedback, knowledge of the thermal noise, the radio."
@@ -35,13 +35,13 @@ def conformance(
 
     suite = Suite(estimator, _numbers(rows), out and out.expanduser())
     print(f"Testing {suite.label}. A row takes some seconds; a first run also compiles.", file=sys.stderr)
-    passes = []
+    passes: list[bool] = []
     for requirement, verdict in suite.run(workers):
         if not passes:
             print(_LINE.format(*_HEADINGS.split(",")))
         print(_line(requirement, verdict), flush=True)
         passes.append(verdict.passed)
-    print(f"\n{sum(passes)} of {len(passes)} passed. Margins have 95% intervals.\n{_IDEALISED}")
+    print(f"\n{sum(passes)} of {len(passes)} passed. Intervals are 95%.\n{_IDEALISED}")
     if out:
         print(f"Table: {out / TABLE}")
     if not all(passes):
@@ -71,7 +71,7 @@ def _line(requirement: "Requirement", verdict: "Verdict") -> str:
         requirement.propagation,
         f"{requirement.snr_db:.1f}",
         f"{requirement.required_pct:.0f}%",
-        f"{verdict.throughput_pct:.1f}%",
+        f"{verdict.throughput_pct:5.1f}% +-{verdict.throughput_error_pct:2.0f}",
         "pass" if verdict.passed else "FAIL",
         margin,
     )

@@ -25,7 +25,7 @@ class Crc:
 
     def remainder(self, bits: np.ndarray) -> np.ndarray:
         """The CRC of `bits` (..., bit) as integers (...): 0 for a message that ends in its own CRC."""
-        rows = np.require(bits, np.uint8, "CW").reshape(-1, bits.shape[-1])
+        rows = np.require(bits, np.uint8, ["C", "W"]).reshape(-1, bits.shape[-1])
         remainders = np.empty(len(rows), np.int32)
         _xor_of_weights(rows, self.weights(rows.shape[1]), remainders)
         return remainders.reshape(bits.shape[:-1])

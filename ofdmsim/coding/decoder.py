@@ -33,7 +33,7 @@ def turbo_decode(
     Returns the bits, uint8 (block, K), and whether each block's CRC holds. With no CRC, all iterations run.
     """
     count, size = len(soft), soft.shape[2] - TAIL
-    soft = np.require(soft, np.int16, "CW")
+    soft = np.require(soft, np.int16, ["C", "W"])
     bits, passed = np.empty((count, size), np.uint8), np.zeros(count, bool)
     first_order, second_order = _orders(size)
     work = _aligned_zeros((6 + STATES, size + 2 * TAIL_STEPS, LANES))
@@ -54,7 +54,7 @@ def turbo_decode(
 
         if crc is not None:
             _check_lanes(posteriors, crc.weights(size), remainders)
-        holds = ~remainders.any(axis=0)
+        holds = (remainders[0] | remainders[1]) == 0
         finished = np.flatnonzero((blocks != _IDLE) & (holds | (rounds >= iterations)))
         _read_lanes(posteriors, blocks, finished, bits)
         passed[blocks[finished]] = holds[finished]

@@ -99,7 +99,7 @@ def combine(buffer: np.ndarray, places: np.ndarray, llrs: np.ndarray) -> None:
     """Add one transmission's `llrs` (G,), in natural units, to a soft buffer."""
     if llrs.shape != places.shape:
         raise UserError(f"expected {len(places)} LLRs, got an array of shape {llrs.shape}")
-    _combine(buffer, places, np.require(llrs, np.float32, "CW"))
+    _combine(buffer, places, np.require(llrs, np.float32, ["C", "W"]))
 
 
 @lru_cache(maxsize=64)

@@ -18,6 +18,7 @@ PRECISION_DB = 0.5  # the half-width of the margin's 95% interval
 REACH_DB = 12  # how far from the required SNR the crossing is looked for
 
 _FEWEST_DROPS, _MOST_DROPS = 16, 256
+_MOST_LUCK = 0.05  # the standard error of the drops' mean power
 _FIRST_GUESS_DB = -3
 _STEEP_PCT = 15  # a bracket that rises by more is no straight line, and is halved
 _NARROWEST_DB = 0.125
@@ -63,6 +64,10 @@ class Curve:
         self.subframes_per_drop = requirement.chain(estimator, requirement.snr_db).subframes_per_drop
 
     def at(self, offset_db: float, drops: int) -> Mean:
+        return mean_at_unit_power(*self._sample(offset_db, drops))
+
+    def _sample(self, offset_db: float, drops: int) -> np.ndarray:
+        """The throughput and the channel's power in each of the first `drops`, (2, drop)."""
         known = self._drops.setdefault(offset_db, [])
         if len(known) < drops:
             chain = self.requirement.chain(self.estimator, self.requirement.snr_db + offset_db)
@@ -74,7 +79,17 @@ class Curve:
                 mbps = counts.delivered_bits[0, 0].mean(axis=1) / 1000
                 powers = counts.channel_energy[0, 0].mean(axis=1) / usual_energy
                 known += zip(100 * mbps / self.requirement.max_throughput_mbps, powers, strict=True)
-        return mean_at_unit_power(*np.transpose(known[:drops]))
+        return np.transpose(known[:drops])
+
+    def fewest_drops(self) -> int:
+        """Enough to meet the deep fades. Without them an interval is narrow, and wrong."""
+        drops = _FEWEST_DROPS
+        while True:
+            _, powers = self._sample(0, drops)
+            luck = powers.std(ddof=1) / drops**0.5
+            if luck <= _MOST_LUCK or drops == _MOST_DROPS:
+                return drops
+            drops = _more(drops, luck / _MOST_LUCK)
 
     def crossing(self, guess_db: float, drops: int) -> Mean:
         """The offset at which the requirement is just met, found by walking from `guess_db` in whole dB."""
@@ -102,14 +117,14 @@ def judge(requirement: Requirement, estimator: str) -> Verdict:
     """Whether `estimator` meets `requirement`, and by how much."""
     curve, target = Curve(requirement, estimator), requirement.required_pct
     with threadpool_limits(1):
-        drops = _FEWEST_DROPS
+        drops = fewest = curve.fewest_drops()
         crossing = curve.crossing(_FIRST_GUESS_DB, drops)
         while crossing.error > PRECISION_DB and drops < _MOST_DROPS:
             drops = _more(drops, crossing.error / PRECISION_DB)
             crossing = curve.crossing(crossing.value, drops)
         subframes = drops * curve.subframes_per_drop
 
-        drops = min(drops, 2 * _FEWEST_DROPS)
+        drops = fewest
         reached = curve.at(0, drops)
         while abs(reached.value - target) < reached.error and drops < _MOST_DROPS:
             drops = _more(drops, 2)

@@ -100,7 +100,7 @@ def _seen_share(bits: int) -> np.ndarray:
 
 
 @inline
-def _off_nearest(position: float, middle: float) -> float:
+def _off_nearest(position: np.float32, middle: np.float32) -> np.float32:
     """The distance to the nearest odd number below 2 `middle`, found by folding the axis."""
     for _ in range(4):
         position = abs(position) - (middle if middle >= 1 else _F(0))
@@ -197,7 +197,7 @@ def _distribute(
 
 
 @inline
-def _gap(position: float, middle: float) -> float:
+def _gap(position: np.float32, middle: np.float32) -> np.float32:
     """The squared distance to the nearest negative point, less that to the nearest positive one."""
     return np.copysign((abs(position) + _F(1)) ** 2 - _off_nearest(position, middle) ** 2, position)
 

@@ -23,6 +23,11 @@ def test_short_rows_pass_but_not_by_five_db(row):
     assert curve.at(-5, 8).value < requirement.required_pct < curve.at(0, 8).value
 
 
+def test_a_slow_channel_gets_more_drops_than_a_fast_one():
+    slow, fast = (Curve(requirements()[row - 1], "ls-linear").fewest_drops() for row in (12, 26))
+    assert slow > 2 * fast
+
+
 def test_the_control_variate_is_unbiased_and_its_interval_honest():
     powers = np.random.default_rng(0).gamma(6, 1 / 6, (1000, 48))
     values = 30 * powers / (1 + powers / 4) + np.random.default_rng(1).normal(size=powers.shape)
@@ -40,6 +45,7 @@ def test_the_search_finds_the_crossing_of_a_known_curve(margin_db, width_db, mon
         return Mean(100 / (1 + 3 / 7 * math.exp(-(offset_db + margin_db) / width_db)), 30 / drops**0.5)
 
     monkeypatch.setattr(Curve, "at", at)
+    monkeypatch.setattr(Curve, "fewest_drops", lambda self: 16)
     verdict = judge(requirements()[0], "ls-linear")
     assert verdict.passed == (margin_db > 0)
     assert verdict.margin_db == pytest.approx(margin_db * (1 if abs(margin_db) < 12 else math.inf), abs=0.03)
@@ -53,7 +59,8 @@ def test_the_command_prints_and_saves_a_real_row(tmp_path, monkeypatch, capsys):
     assert (saved["reference_channel"], saved["passed"]) == ("R.0", "True")
     assert 0 < float(saved["margin_db"]) < 5
     printed = capsys.readouterr().out
-    assert f"{float(saved['throughput_pct']):.1f}%  pass" in printed
+    assert f"{float(saved['throughput_pct']):.1f}%" in printed
+    assert "1 of 1 passed" in printed
     assert "Idealised" in printed
 
 
