@@ -21,7 +21,8 @@ lint: $(VENV)/.dev
 	cd build/tree && $(abspath $(BIN))/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
 
 bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/run.py
+	cd benchmarks && for name in speed omp turbo beside_sionna first_run scaling; do \
+		echo "== $$name" && $(abspath $(BIN))/python $$name.py || exit; done
 
 clean:
 	rm -rf build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -66,7 +66,9 @@ class Observation:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A grid with the paths behind it: grid[s, k] = sum over p of gains[s, p] exp(-j 2 pi f_k delays_s[p]).
+    """A grid, and the paths that make up all or most of it.
+
+    The paths' part of grid[s, k] is the sum over p of gains[s, p] exp(-j 2 pi f_k delays_s[p]).
 
     Attributes:
         grid: complex (batch, rx, symbol, subcarrier).

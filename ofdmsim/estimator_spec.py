@@ -39,6 +39,8 @@ class EstimatorSpec:
         if "name" not in table:
             raise UserError(f"expected a name in {entry!r}")
         source, label = table.pop("name"), table.pop("label", None)
+        if isinstance(source, str) and "," in source and not is_plugin(source):
+            raise UserError(f"expected one name, got {source!r}: list several in brackets")
         if isinstance(source, str) and (source in registry.NAMES or not is_plugin(source)):
             source = choose("estimator", source, [*registry.NAMES, *entry_point_names()])
         plugin = None if isinstance(source, str) and source in registry.NAMES else Plugin.find(source)

@@ -1,6 +1,7 @@
 """The keys of a scenario's [link], [channel] and [stop]. docs/scenarios.md describes each."""
 
 import math
+import re
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
@@ -47,6 +48,16 @@ def _pilots(value: Any) -> str | tuple[int, ...]:
             f"expected one of {', '.join(_PILOTS)} or a list of subcarrier indices, got {value!r}"
         )
     return tuple(value)
+
+
+def _profile(value: Any) -> str:
+    name = str(value)
+    if name.lower().endswith((".csv", ".tsv", ".txt")):
+        raise UserError(f"{name!r} is a file: give it as channel.profile_file")
+    if joined := re.fullmatch(r"(epa|eva|etu|tdl[abc])(\d+)", squash(name)):
+        key = "delay_spread_ns" if joined[1].startswith("tdl") else "doppler_hz"
+        raise UserError(f'write {name!r} as profile = "{channel_name(joined[1])}" with {key} = {joined[2]}')
+    return channel_name(name)
 
 
 def _bandwidth(mhz: float) -> float:
@@ -120,7 +131,7 @@ class Channel(Section):
 
     _prefix: ClassVar[str] = "channel."
 
-    profile: Annotated[str | None, BeforeValidator(lambda name: channel_name(str(name)))] = None
+    profile: Annotated[str | None, BeforeValidator(_profile)] = None
     delay_spread_ns: float | None = Field(None, gt=0)
     delays_ns: tuple[Delay, ...] | None = None
     powers_db: tuple[Decibels, ...] | None = None

@@ -14,6 +14,7 @@ from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
 from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
+_SHORTEST_PROFILE_NS = 25
 _DYNAMIC_KEYS = ["dynamic_share", "dynamic_lifetime_symbols", "dynamic_max_delay_ns"]
 
 
@@ -75,6 +76,8 @@ def _on_idle_keys(case: Case) -> Iterator[str]:
     is_tdl, fades = profile.startswith("tdl"), profile not in CONDITIONS or profile == "moving-etu"
     if is_tdl and channel.delay_spread_ns is None:
         yield f"{profile} has no delay_spread_ns, so it gets {DELAY_SPREAD_NS:g} ns."
+    if 0 < (last_ns := max(channel.delays_ns or [0])) < _SHORTEST_PROFILE_NS:
+        yield f"delays_ns ends at {last_ns:g} ns, so the channel is flat. Are these microseconds or seconds?"
     if profile == "high-speed-train" and not channel.max_doppler_hz:
         yield "The high-speed train stands still. TS 36.101 has speed_kmh = 300 and carrier_ghz = 2.7."
     pattern = f"{link.pilots} pilots" if isinstance(link.pilots, str) else "a list of pilots"

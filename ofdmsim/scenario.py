@@ -101,6 +101,9 @@ class Scenario(Section):
     def _key(cls, spelling: str) -> str:
         if home := _home(spelling):
             raise UserError(f"{spelling!r} belongs under [{home}]")
+        inner = [key for kind in _SECTIONS.values() for key in kind.model_fields]
+        if meant := [key for key in inner if key.startswith(f"{spelling.lower()}_")]:
+            raise UserError(f"unknown key {spelling!r}; did you mean '{_home(meant[0])}.{meant[0]}'?")
         return super()._key(spelling)
 
     @classmethod
@@ -164,6 +167,9 @@ class Scenario(Section):
             head, _, rest = path.partition(".")
             if not rest and (home := _home(head)):
                 head, rest = home, head
+            if rest and squash(head) in (squash(spec.label) for spec in self.estimators):
+                entry = f'{{ name = "{head}", {rest} = {value} }}'
+                raise UserError(f"cannot set {path}: options go in the list, as in estimators = [{entry}]")
             head = self._key(head)
             if not rest:
                 keys[head] = dict(value) if isinstance(value, Mapping) else value

@@ -1,5 +1,6 @@
 """What all parts of a scenario share: forgiving keys, lists as sweeps, and one message for a mistake."""
 
+import re
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -12,6 +13,14 @@ from ofdmsim.names import choose
 from ofdmsim.own_values import OwnConstellation, OwnProfile
 
 MAX_SWEEP = 1000
+
+_PLAIN_WORDS = {
+    r"^\w+ should (be|have)": "expected",
+    "greater than or equal to": "at least",
+    "less than or equal to": "at most",
+    "a valid tuple": "a list",
+    " after validation.*": "",
+}
 
 
 class Sweep(tuple[Any, ...]):
@@ -44,7 +53,9 @@ def sweep(values: Any, check: Callable[[Any], Any] = plain) -> Sweep:
     checked = Sweep(check(value) for value in values)
     for index, value in enumerate(checked):
         if value in checked[:index]:
-            raise UserError(f"{reprlib.repr(value)} is listed twice")
+            raise UserError(
+                f"{value if isinstance(value, OwnProfile) else reprlib.repr(value)} is listed twice"
+            )
     return checked
 
 
@@ -104,7 +115,9 @@ class Section(BaseModel):
         key = f"{cls._prefix}{fault['loc'][0]}"
         if cause := fault.get("ctx", {}).get("error"):
             return str(cause) if key in ("link", "channel", "stop") else f"{key}: {cause}"
-        expected = fault["msg"].replace("Input should be", "expected").split(", ")[0]
+        expected = re.sub(r", (unable|got) .*", "", fault["msg"])
+        for pattern, words in _PLAIN_WORDS.items():
+            expected = re.sub(pattern, words, expected)
         return f"{key}: {expected}, got {reprlib.repr(fault['input'])}"
 
     def _given(self) -> dict[str, Any]:

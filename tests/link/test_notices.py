@@ -13,6 +13,7 @@ from ofdmsim.link import Chain
         ({"delays_ns": [0, 30000], "powers_db": [0, 0]}, ["30.0 us", "22.2 us", "alias"]),
         ({"profile": "epa", "doppler_hz": 2500}, ["2500 Hz", "2000 Hz"]),
         ({"profile": "epa", "timing_offset_ns": -1000}, ["1.0 us before"]),
+        ({"delays_ns": [0, 0.3, 8.9], "powers_db": [0, 0, 0]}, ["8.9 ns", "microseconds"]),
         ({"profile": "tdl-a"}, ["300 ns"]),
         ({"profile": "epa", "delay_spread_ns": 100}, ["delay_spread_ns has no effect"]),
         ({"profile": "epa", "dynamic_share": 0.5}, ["dynamic_share has no effect"]),

@@ -1,0 +1,44 @@
+"""The names that users' programs may rely on. One that is released must never leave these lists."""
+
+import doctest
+import importlib
+import pkgutil
+
+import pytest
+
+from ofdmsim.scenario_file import load_scenario, shipped_scenarios
+from ofdmsim.study.plan import plan
+
+PUBLIC = {
+    "ofdmsim": "Channel Link Results Scenario Stop UserError load run",
+    "ofdmsim.capture": "Cell export find_cells",
+    "ofdmsim.channels": "Fading Profile max_doppler_hz",
+    "ofdmsim.estimators": "Estimate Observation SparseEstimator a_somp bayes_smp cosamp gated_smp "
+    "make_estimator omp smp sp ssp",
+}
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_public_names(package):
+    module = importlib.import_module(package)
+    assert sorted(module.__all__) == PUBLIC[package].split()
+    for name in module.__all__:
+        assert getattr(module, name).__doc__
+
+
+@pytest.mark.parametrize("name", shipped_scenarios())
+def test_shipped_scenarios_are_ready_to_run(name):
+    parts, record = plan(load_scenario(name))
+    assert parts
+    assert record.title == name
+
+
+def test_the_examples_in_docstrings():
+    results = []
+    for package in ("capture", "channels", "coding", "estimators", "phy", "report", "study", ""):
+        module = importlib.import_module(f"ofdmsim.{package}".strip("."))
+        for found in pkgutil.iter_modules(module.__path__[:1], f"{module.__name__}."):
+            if not found.name.endswith("__main__"):
+                results.append(doctest.testmod(importlib.import_module(found.name)))
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
