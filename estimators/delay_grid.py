@@ -57,13 +57,14 @@ class DelayGrid:
 
     @cached_property
     def dictionary(self) -> Dictionary:
-        """`phi` for the built-in solvers."""
+        """`phi` for the built-in solvers, without its 1 / sqrt(M), so that their H holds the paths' gains."""
         pilots_hz = self.layout.frequencies_hz[self.layout.subcarriers]
-        return Dictionary.of_delay_grid(_phasors(pilots_hz, self.delays_s) / np.sqrt(len(pilots_hz)))
+        return Dictionary.of_delay_grid(_phasors(pilots_hz, self.delays_s))
 
     def paths(self, rows: np.ndarray, gains: np.ndarray) -> Paths:
         """Those of the delays that `gains` (row, rx, pilot symbol, delay) use."""
-        used = gains.view(np.int64).any(axis=(1, 2))
+        parts_used = (gains.view(np.float32) != 0).any(axis=(1, 2))
+        used = parts_used[:, ::2] | parts_used[:, 1::2]
         places = np.argsort(~used, kind="stable")[:, : used.sum(axis=1).max(initial=1)]
         chosen = np.array([row.take(columns, axis=-1) for row, columns in zip(gains, places, strict=True)])
         return Paths(rows, places + self.taps.start, chosen)

@@ -8,7 +8,7 @@ import numpy as np
 from ofdmsim.estimators import options
 from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.estimators.pilot_table import one_symbol, pilot_mask, tabulate, unit_power
+from ofdmsim.estimators.pilot_table import lattice_span_s, one_symbol, pilot_mask, tabulate, unit_power
 from ofdmsim.estimators.taps import TapGrid
 
 _EARLIEST_S = -4.7e-6  # a normal prefix
@@ -43,9 +43,8 @@ class Reaches(NamedTuple):
     @staticmethod
     @lru_cache(maxsize=64)
     def of(layout: PilotLayout, merged: bool) -> "Reaches":
-        resolving = layout if merged else one_symbol(layout)
-        usual, span_s = Reach(*options.delay_range_s(resolving), merged), resolving.unambiguous_delay_s
-        short = Reach(*options.delay_range_s(one_symbol(layout)), merged=False) if merged else None
+        usual, span_s = _resolved(layout if merged else one_symbol(layout), merged)
+        short = _resolved(one_symbol(layout), merged=False)[0] if merged else None
         if _EARLIEST_S + span_s >= usual.last_s:
             return Reaches(usual._replace(first_s=_EARLIEST_S), short=short)
         has_room = _EARLIEST_S + span_s > 2 * _LONG_S and len(layout.symbols) > 1
@@ -72,6 +71,17 @@ class Reaches(NamedTuple):
                 chosen[profile.is_fast & ~is_outside] = 2
         rows = [np.flatnonzero(chosen == index) for index in range(len(self))]
         return [(reach, own) for reach, own in zip(self, rows, strict=True) if reach and len(own)]
+
+
+def _resolved(layout: PilotLayout, merged: bool) -> tuple[Reach, float]:
+    """The usual range as far as these pilots resolve it, and the span that they do resolve.
+
+    A comb whose step is not a whole number of subcarriers has aliases too, which are nearly exact.
+    """
+    span_s = min(layout.unambiguous_delay_s, lattice_span_s(layout) or np.inf)
+    first_s, last_s = options.delay_range_s(layout)
+    first_s = max(first_s, -span_s / 10)
+    return Reach(first_s, min(last_s, first_s + span_s), merged), span_s
 
 
 class _Profile(NamedTuple):

@@ -109,17 +109,18 @@ class SparseEstimator:
 
     def _solve(self, pilots: np.ndarray, grid: DelayGrid, noise_variance: float) -> np.ndarray:
         """From pilots (row, rx, slot, M) to the paths' gains, complex64 (row, rx, slot, delay)."""
-        sparsity, to_gain = self._sparsity(grid), pilots.shape[-1] ** -0.5  # Phi's columns have unit norm
+        sparsity = self._sparsity(grid)
         if self._is_built_in:
             # They estimate the noise themselves, since ISI, ICI and leakage add to the thermal part.
-            return self.solver((pilots * to_gain).mT, grid.dictionary, sparsity).mT
-        arguments, extra = _arguments(self.solver, sparsity, noise_variance)
+            keywords = {"sparsity": sparsity} | getattr(self.solver, "keywords", {})
+            return self.solver(pilots.mT, grid.dictionary, **keywords).mT
+        arguments, extra = _arguments(self.solver, sparsity, self.sparsity is not None, noise_variance)
         gains = np.empty((*pilots.shape[:3], len(grid.taps)), np.complex64)
         for link in np.ndindex(pilots.shape[:2]):
             taps = self.solver(pilots[link].T.astype(complex), grid.phi, *arguments, **extra)
             if np.shape(taps) != gains[link].T.shape:
                 raise UserError(f"expected the solver's H to be {gains[link].T.shape}, got {np.shape(taps)}")
-            gains[link] = np.transpose(taps) * to_gain
+            gains[link] = np.transpose(taps) / np.sqrt(len(grid.phi))  # Phi's columns have unit norm
         return gains
 
     def _sparsity(self, grid: DelayGrid) -> int | None:
@@ -154,24 +155,24 @@ class SparseEstimator:
 
 
 def _arguments(
-    solver: Callable[..., np.ndarray], sparsity: int | None, noise_variance: float
+    solver: Callable[..., np.ndarray], sparsity: int | None, is_asked_for: bool, noise_variance: float
 ) -> tuple[tuple[int | None, ...], dict[str, Any]]:
-    """What follows Y and Phi. A third parameter without a default takes the sparsity, whatever its name."""
+    """What follows Y and Phi. Under another name the sparsity goes third, if asked for or needed."""
     try:
         parameters = list(inspect.signature(solver).parameters.values())[2:]
     except (TypeError, ValueError):  # compiled code may not tell
         return (sparsity,), {}
-    offered = {"sparsity": sparsity, "noise_variance": noise_variance}
+    offered = {"sparsity": sparsity, "noise_variance": noise_variance} | getattr(solver, "keywords", {})
     named = {
         each.name: offered[each.name]
         for each in parameters
         if each.name in offered and each.kind is not each.POSITIONAL_ONLY
     }
-    is_third = any(
+    is_needed = any(
         third.name not in named and third.default is third.empty and third.kind < third.KEYWORD_ONLY
         for third in parameters[:1]
     )
-    return (sparsity,) if is_third else (), named
+    return (sparsity,) if is_needed or (is_asked_for and "sparsity" not in named) else (), named
 
 
 # The registry's factories, whose parameters are the options.

@@ -99,8 +99,9 @@ def _score(residuals: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> No
             for atom in range(len(scores)):
                 x, y = residuals[slot, 0, atom], residuals[slot, 1, atom]
                 scores[atom] += math.sqrt(x * x + y * y)
+    per_slot = scores.dtype.type(1 / len(residuals) ** 2)
     for atom in range(len(scores)):
-        scores[atom] *= scores[atom] * weights[atom]
+        scores[atom] *= scores[atom] * weights[atom] * per_slot
 
 
 @routine

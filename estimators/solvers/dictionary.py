@@ -61,16 +61,17 @@ class Dictionary:
 
     @classmethod
     def of_delay_grid(cls, phi: np.ndarray) -> Self:
-        """From unit-norm complex columns at evenly spaced delays, whose Gram matrix is Toeplitz.
+        """From complex columns of one norm at evenly spaced delays, whose Gram matrix is Toeplitz.
 
         It works in single precision, which is that of the pilots.
         """
-        count = phi.shape[1]
-        first = phi.conj().T @ phi[:, 0]
+        count, norm = phi.shape[1], np.linalg.norm(phi[:, 0].astype(complex))
+        atoms = phi / norm
+        first = atoms.conj().T @ atoms[:, 0]
         first[0] += _RIDGE
         lags = np.concatenate([first[:0:-1].conj(), first, np.zeros(LANES)])
         gram = _gram(_planes(lags, np.float32), count - 1, -1, np.ones(count))
-        return cls(gram, np.ones(count, np.float32), _analysis(phi, np.float32))
+        return cls(gram, np.full(count, norm, np.float32), _analysis(atoms, np.float32))
 
     @property
     def parts(self) -> int:

@@ -16,6 +16,7 @@ Matrix = ArrayLike | Dictionary
 UNKNOWN = -1.0  # a noise variance that was not given
 
 _MOST_COLUMNS = 16_384  # a complex Gram matrix of 4 GB
+_LOUDEST_NOISE = 1e10  # times the peak of Y: enough to drown it, and far from overflow
 
 
 @dataclass(frozen=True)
@@ -93,11 +94,13 @@ def _solve(
     measurements /= peaks
 
     noise = np.repeat(noise, slots if slot_by_slot else 1)
+    with np.errstate(over="ignore"):
+        deviations = np.minimum(np.sqrt(np.abs(noise)) / peaks.ravel(), _LOUDEST_NOISE)
     problems = Problems(
         dictionary,
         targets=dictionary.correlate(measurements),
         energies=np.vecdot(measurements, measurements).astype(float),
-        noise_variances=np.where(noise == UNKNOWN, UNKNOWN, noise / peaks.ravel() / peaks.ravel()),
+        noise_variances=np.where(noise == UNKNOWN, UNKNOWN, deviations**2),
         taps=np.zeros((*measurements.shape[:2], columns, dictionary.parts), real),
     )
     run(problems)

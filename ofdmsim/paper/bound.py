@@ -1,4 +1,4 @@
-"""The distortion bound of the paper's Section IV, on a problem whose restricted isometry constant is known."""
+"""The distortion bound of the paper's Section IV, on a problem whose isometry constant can be found."""
 
 import itertools
 import math

@@ -77,8 +77,8 @@ def _show_bound(console: Console, setup: Setup) -> None:
     console.print("\nSection IV's distortion bound", style="bold")
     console.print(
         f"The {check.shape[0]} x {check.shape[1]} Fourier matrix has delta_{2 * check.sparsity + 1} = "
-        f"{check.isometry_constant:.3f}, so at K = {check.sparsity} the error may be {check.factor:.1f} times "
-        f"the noise. The worst of {check.slots:,} slots is {check.worst:.2f} times: the bound "
+        f"{check.isometry_constant:.3f}, so at K = {check.sparsity} the error may be {check.factor:.1f} "
+        f"times the noise. The worst of {check.slots:,} slots is {check.worst:.2f} times: the bound "
         f"{'holds' if check.worst <= check.factor else 'does not hold'}."
     )
     if own >= 1:

@@ -1,0 +1,213 @@
+"""The solvers as channel estimators in the link."""
+
+import pickle
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pseudocode
+import pytest
+from simulate import case_of, nmse_db, simulate
+
+from ofdmsim import UserError
+from ofdmsim.estimators import SparseEstimator, gated_smp, make_estimator, omp, smp
+from ofdmsim.link import Chain
+
+NAMES = ["smp", "omp", "sp", "cosamp", "ssp", "a-somp", "gated-smp", "bayes-smp"]
+SAMPLE_NS = 1e9 / 15.36e6
+
+
+def observe(snr_db=20, drops=3, link=None, **channel):
+    """The last port's observation, and its true channel."""
+    chain = Chain(case_of(snr_db, link=link, **channel))
+    passage, noise_variance = chain.air.draw(range(drops)), 10 ** (-snr_db / 10)
+    received = passage.with_noise(passage.carry(chain.transmit(passage)[1]), noise_variance)
+    observations = chain.receiver.observe(received, passage.subframe_numbers, noise_variance)
+    return observations[-1], passage.truths[-1].channel.grid
+
+
+def error_db(estimator, obs, truth):
+    error = np.sum(np.abs(estimator(obs).grid - truth) ** 2) / np.sum(np.abs(truth) ** 2)
+    return 10 * np.log10(max(error, 1e-30))
+
+
+@pytest.mark.parametrize("pilots", ["random", "crs"])
+def test_all_beat_ls_linear_by_8_db_on_vehicular_b(pilots):
+    link = {"pilots": pilots, "cyclic_prefix": "extended"}
+    counts = simulate(case_of(20, ["ls-linear", *NAMES], link=link, speed_kmh=100), batches=8)
+    reference, *errors = nmse_db(counts)[:, 0]
+    gains = dict(zip(NAMES, reference - np.array(errors), strict=True))
+    assert min(gains.values()) >= 8, gains
+    assert min(gains["gated-smp"], gains["bayes-smp"]) >= gains["smp"]
+
+
+def test_smp_tracks_paths_that_a_somp_cannot():
+    obs, truth = observe(25, 8, {"pilots": "random"}, dynamic_paths=3, speed_kmh=100)
+    errors = {name: error_db(make_estimator(name), obs, truth) for name in NAMES}
+    assert errors["bayes-smp"] < errors["gated-smp"] < errors["smp"] < errors["a-somp"] - 3
+
+
+@pytest.mark.parametrize("ports", [1, 4])
+@pytest.mark.parametrize("pilots", ["crs", "comb", "random"])
+@pytest.mark.parametrize("bandwidth_mhz", [1.4, 3, 5, 10, 15, 20])
+def test_defaults_work_on_every_bandwidth_and_pattern(bandwidth_mhz, pilots, ports):
+    link = {"bandwidth_mhz": bandwidth_mhz, "pilots": pilots, "tx_antennas": ports}
+    obs, truth = observe(25, link=link, profile="epa", speed_kmh=30)
+    for name in NAMES:
+        assert error_db(make_estimator(name), obs, truth) < -10, name
+
+
+@pytest.mark.parametrize("bandwidth_mhz", [10, 15])
+@pytest.mark.parametrize("pilots", ["crs", "comb", "random"])
+@pytest.mark.parametrize("smoothing", [True, False])
+def test_static_paths_on_whole_samples_are_exact(bandwidth_mhz, pilots, smoothing):
+    link = {"bandwidth_mhz": bandwidth_mhz, "pilots": pilots, "rx_antennas": 2}
+    delays_ns = np.array([0, 31, 60]) * SAMPLE_NS * 10 / bandwidth_mhz
+    obs, truth = observe(np.inf, link=link, delays_ns=delays_ns.tolist(), powers_db=[0, -3, -6])
+    estimator = make_estimator("smp", sparsity=3, smoothing=smoothing)
+    assert error_db(estimator, obs, truth) < -80
+    np.testing.assert_allclose(estimator(obs).delays_s * 1e9, np.tile(delays_ns, (3, 1)), atol=1e-3)
+
+
+@pytest.mark.parametrize("pilots", ["crs", "random"])
+def test_the_grid_is_the_sum_of_the_paths(pilots):
+    obs, _ = observe(drops=12, link={"pilots": pilots, "rx_antennas": 2}, profile="eva", speed_kmh=100)
+    estimate = make_estimator("smp")(obs)
+    waves = np.exp(-2j * np.pi * estimate.delays_s[:, None, :, None] * obs.frequencies_hz)
+    np.testing.assert_allclose(estimate.grid, estimate.gains @ waves, atol=1e-4)
+    for row in range(12):  # whichever rows it shares its batch with
+        alone = replace(obs, pilots=obs.pilots[row : row + 1], received=obs.received[row : row + 1])
+        assert error_db(make_estimator("smp"), alone, estimate.grid[row]) < -60
+
+
+@pytest.mark.parametrize("pilots", ["crs", "comb", "random"])
+@pytest.mark.parametrize("offset_ns", [-500, -2500, -4000])
+def test_paths_before_the_timing_reference_are_found(pilots, offset_ns):
+    channel = {"profile": "etu", "timing_offset_ns": offset_ns, "domain": "frequency", "speed_kmh": 30}
+    assert error_db(make_estimator("a-somp"), *observe(25, 8, {"pilots": pilots}, **channel)) < -20
+
+
+def test_a_given_range_reaches_further():
+    obs, truth = observe(
+        25, link={"pilots": "random"}, delays_ns=[0, 30_000], powers_db=[0, 0], domain="frequency"
+    )
+    assert error_db(make_estimator("smp", max_delay_us=32), obs, truth) < -20
+    assert error_db(make_estimator("smp"), obs, truth) > -10
+
+
+def test_crs_combs_are_merged_only_where_that_pays():
+    apart, usual = make_estimator("smp", smoothing=False), make_estimator("smp")
+    merged = make_estimator("smp", max_delay_us=20.7)
+    short_and_fast = observe(25, 16, profile="eva", speed_kmh=350)
+    assert error_db(usual, *short_and_fast) < error_db(merged, *short_and_fast) - 6
+    long = observe(25, 16, {"cyclic_prefix": "extended"}, speed_kmh=100)
+    assert error_db(usual, *long) < error_db(apart, *long) - 10
+
+
+def test_pilots_in_any_order_with_some_missing():
+    obs, truth = observe(25, profile="eva", speed_kmh=30)
+    kept = np.random.default_rng(0).permutation(len(obs.pilot_symbols))[:330]
+    obs = replace(
+        obs,
+        pilots=obs.pilots[..., kept],
+        pilot_symbols=obs.pilot_symbols[kept],
+        pilot_subcarriers=obs.pilot_subcarriers[kept],
+    )
+    for smoothing in (True, False):
+        assert error_db(make_estimator("a-somp", smoothing=smoothing), obs, truth) < -18
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_any_scale_silence_and_no_rows(name):
+    (obs, _), estimator = observe(speed_kmh=100), make_estimator(name)
+    for scale in (2.0**-60, 2.0**50):
+        scaled = replace(obs, pilots=obs.pilots * scale, noise_variance=obs.noise_variance * scale**2)
+        np.testing.assert_allclose(estimator(scaled).grid / scale, estimator(obs).grid, atol=1e-5)
+    assert not estimator(replace(obs, pilots=0 * obs.pilots, noise_variance=0)).grid.any()
+    assert estimator(replace(obs, pilots=obs.pilots[:0], received=obs.received[:0])).grid.shape == (
+        0,
+        1,
+        14,
+        600,
+    )
+
+
+@pytest.mark.parametrize("name", ["smp", "a-somp", "gated-smp", "bayes-smp"])
+def test_a_very_coherent_dictionary_stays_stable_without_noise(name):
+    obs, truth = observe(np.inf, link={"pilots": "comb"}, profile="eva", domain="frequency")
+    assert error_db(make_estimator(name, sparsity=30, oversampling=16, max_delay_us=4), obs, truth) < -30
+
+
+def test_own_solver_gives_what_the_built_in_one_does():
+    obs, _ = observe(link={"bandwidth_mhz": 3}, speed_kmh=100)
+    assert error_db(SparseEstimator(pseudocode.smp, 6), obs, SparseEstimator(smp, 6)(obs).grid) < -60
+
+
+def test_own_solver_is_given_what_it_asks_for():
+    obs, seen = observe(link={"pilots": "random"}, drops=1)[0], []
+
+    def note(phi, y, *values):
+        seen.append(values)
+        np.testing.assert_allclose(y, obs.pilots.reshape(14, 60).T)
+        return np.zeros((phi.shape[1], y.shape[1]))
+
+    for solver, sparsity in [
+        (lambda y, phi: note(phi, y), None),
+        (lambda y, phi, k: note(phi, y, k), None),
+        (lambda y, phi, k=5: note(phi, y, k), None),
+        (lambda y, phi, k=5: note(phi, y, k), 7),
+        (lambda y, phi, noise_variance, sparsity=1: note(phi, y, sparsity, noise_variance), 7),
+        (partial(lambda y, phi, k, weight: note(phi, y, k, weight), weight=2), 7),
+    ]:
+        SparseEstimator(solver, sparsity)(obs)
+    assert seen == [(), (10,), (5,), (7,), (7, 0.01), (7, 2)]
+
+
+def test_keywords_bound_to_a_solver_are_kept():
+    obs, _ = observe(link={"bandwidth_mhz": 3, "pilots": "random"}, drops=1)
+
+    def wrapped(y, phi, sparsity, noise_variance):
+        return gated_smp(y, phi, sparsity, noise_variance=noise_variance)
+
+    own, built_in = (
+        SparseEstimator(partial(each, sparsity=4, noise_variance=0.3)) for each in (wrapped, gated_smp)
+    )
+    assert (
+        error_db(own, obs, built_in(obs).grid)
+        < -60
+        < error_db(own, obs, SparseEstimator(gated_smp)(obs).grid)
+    )
+
+
+def test_own_solver_in_a_scenario():
+    def transposed(y, phi, sparsity):
+        return omp(y, phi, sparsity).T
+
+    copied = pickle.loads(pickle.dumps(SparseEstimator(omp, sparsity=8)))
+    errors = nmse_db(simulate(case_of(20, [copied, {"name": "omp", "sparsity": 8, "label": "ours"}]), 1))
+    assert errors[0] == errors[1]
+    with pytest.raises(UserError, match=r"transposed.*H to be \((\d+), 4\), got \(4, \1\)"):
+        simulate(case_of(20, [SparseEstimator(transposed)]), 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "link", "message"),
+    [
+        ({"sparsity": 61}, {"pilots": "random"}, "sparsity 61 is more than the 60 pilots"),
+        ({"sparsity": 25}, {"bandwidth_mhz": 1.4}, "sparsity 25 is more than the 24 pilots"),
+        ({"sparsity": 13, "smoothing": False}, {"bandwidth_mhz": 1.4}, "13 is more than the 12 pilots"),
+        ({"sparsity": 5, "min_delay_us": 0, "max_delay_us": 0}, {}, "5 is more than the 1 delays"),
+        ({"oversampling": 64}, {}, r"at most 8192 delays, got \d+"),
+        ({"oversampling": 0}, {}, "oversampling to be a number from 0.5 to 64"),
+        ({"sparsity": 0}, {}, "whole number from 1 up"),
+        ({"sparsty": 3}, {}, "sparsity"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_the_run(options, link, message):
+    with pytest.raises(UserError, match=message):
+        Chain(case_of(20, [{"name": "smp", **options}], link=link))
+
+
+def test_a_range_that_the_pilots_cannot_resolve_gets_a_notice():
+    notices = Chain(case_of(20, [{"name": "smp", "min_delay_us": 0, "max_delay_us": 30}])).notices
+    assert any("30.0 us" in notice and "22.2 us" in notice for notice in notices)
