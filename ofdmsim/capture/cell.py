@@ -79,7 +79,8 @@ class Cell:
 
     def delay_profile(self) -> tuple[np.ndarray, np.ndarray]:
         """The `delays_ns` and `powers_db` of the paths above the noise, as a `Channel` takes them."""
-        return np.round(self._band.delays_s * 1e9, 1), np.round(10 * np.log10(self._band.powers), 2)
+        delays_s = self._band.delays_s - self._band.delays_s[:1]
+        return np.round(delays_s * 1e9, 1), np.round(10 * np.log10(self._band.powers), 2)
 
     def rank(self, estimators: Any = None) -> "pd.DataFrame":
         """Each estimator's error on withheld pilots and its PBCH EVM, the best first.
@@ -115,6 +116,8 @@ class Cell:
             rnti: the default is that of system information.
             estimator: as in a scenario.
         """
+        if not isinstance(resource_blocks, Iterable):
+            raise UserError(f"expected the resource blocks' indices, as in range(6), got {resource_blocks!r}")
         reception = self._reception(sfn, subframe, estimator)
         return shared_channel.decode(reception, tuple(resource_blocks), tbs, rv, cfi, rnti, modulation)
 

@@ -25,7 +25,7 @@ class FullBand:
     """The grid, scaled to a channel of unit power, with delay 0 at the earliest path.
 
     Attributes:
-        delays_s, powers: the paths above the noise, from the earliest; the powers add up to 1.
+        delays_s, powers: the paths above the noise; the powers add up to 1.
     """
 
     subframes: Subframes
@@ -63,8 +63,8 @@ def demodulate_full_band(span: Span, found: Found) -> FullBand:
     delays_s, powers, onset_s = measure_paths(responses(subframes, found.broadcast.ports), numerology)
     if len(delays_s):
         # The search timed the cell by its strongest path, and others may arrive before that one.
-        subframes = under(lock.delayed(onset_s), _best_early_s(delays_s - onset_s, powers, numerology))
-        delays_s = delays_s - delays_s[0]
+        lock, delays_s = lock.delayed(onset_s), delays_s - onset_s
+        subframes = under(lock, _best_early_s(delays_s, powers, numerology))
     power = powers.sum() if len(powers) else found.power * numerology.fft_size / Numerology(1.4).fft_size
     subframes = replace(subframes, grid=subframes.grid / np.float32(np.sqrt(power)))
     return FullBand(

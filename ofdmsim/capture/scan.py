@@ -109,7 +109,11 @@ def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | N
     def agreement(reading: pbch.Broadcast, frames: range) -> float:
         soft = llrs[reading.ports][frames]
         sent = np.array([pbch.frame_bits(reading.after(frame), cell_id, soft.shape[1]) for frame in frames])
-        return float(np.sum(np.where(sent, -soft, soft)) / (np.linalg.norm(soft) + np.finfo(float).tiny))
+        votes = np.where(sent, -soft, soft)
+        # The scrambling repeats after four frames. Interference that does too would vote twice.
+        by_quarter = [votes[quarter::4].sum(axis=0) for quarter in range(4)]
+        spread = max(np.linalg.norm(votes), np.linalg.norm(by_quarter))
+        return float(votes.sum() / (spread + np.finfo(float).tiny))
 
     for count in sorted({1, min(4, len(rows)), len(rows)}):
         readings = [reading for ports in llrs for reading in pbch.decode(llrs[ports][:count], cell_id, ports)]

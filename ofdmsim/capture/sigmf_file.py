@@ -39,7 +39,9 @@ def locate_samples(path: Path, sample_rate_hz: float | None) -> dict[str, Any]:
         raise
     except ValidationError as error:
         raise UserError(f"{path} is not valid SigMF: at {error.json_path}, {error.message[:200]}") from None
-    except (sigmf.error.SigMFError, tarfile.TarError, ValueError) as error:
+    except tarfile.TarError:
+        raise UserError(f"{path} is not a SigMF archive: it is empty, damaged, or not a tar file") from None
+    except (sigmf.error.SigMFError, ValueError) as error:
         raise UserError(f"cannot read {path} as SigMF: {error}") from None
     if not stored["is_complex"]:
         raise UserError(f"{path} holds real samples ({fields['core:datatype']}); expected complex ones")

@@ -126,6 +126,7 @@ def _write_channel(cell: "Cell", folder: Path, source: str, figures: bool) -> No
         title = f"Cell {cell.cell_id} in {source}"
         responses = sounding.responses(cell._band.subframes, cell.ports)
         grid_s, spectrum = paths.delay_spectrum(responses)
+        grid_s -= cell._band.delays_s[0] if len(delays_ns) else 0  # the profile counts from its first path
         draw.save(
             draw.delay_profile(grid_s, spectrum, delays_ns, powers_db, title), folder / "delay_profile.png"
         )

@@ -88,6 +88,13 @@ def test_noise_is_never_a_cell(tmp_path, seed):
         cells_in(tmp_path, kinds[seed % 5])
 
 
+def test_sync_signals_and_crs_without_a_mib_are_not_a_cell(tmp_path, samples):
+    frames = samples.reshape(2, -1).copy()
+    frames[:, 960:1510] = noise(1100).reshape(2, -1)
+    with pytest.raises(UserError, match="no LTE cell"):
+        cells_in(tmp_path, frames.ravel())
+
+
 @pytest.mark.parametrize(
     ("spoil", "rate_hz", "cause"),
     [

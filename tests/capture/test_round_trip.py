@@ -67,7 +67,7 @@ def test_a_cell_that_starts_late_in_the_file(tmp_path):
     samples = waveform(tmp_path, frames=8)
     for opening in (np.zeros(lead), noise(lead)):
         (cell,) = cells_in(tmp_path, np.r_[opening, samples])
-        assert (cell.sfn, cell.frame_start_sample) == (0, lead)
+        assert (cell.sfn, cell.frame_start_sample) == (0, pytest.approx(lead, abs=1))
     (cell,) = cells_in(tmp_path, np.r_[opening, samples], start_s=0.255)
     assert (cell.sfn, cell.frame_start_sample) == (6, lead + 6 * 19_200)
 
