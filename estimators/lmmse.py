@@ -18,6 +18,15 @@ _DOPPLERS_HZ = (0, 50, 140, 330, 700, 1400)
 _SEARCH_DOPPLER_HZ = 330
 
 
+@dataclass(frozen=True, eq=False)
+class DenseFit:
+    """An estimate of the grid, with each row's `WienerFilter.risks` and `freedoms`."""
+
+    grid: np.ndarray
+    risks: np.ndarray
+    freedoms: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True)
 class Lmmse:
     """The Wiener filter over time and frequency for a flat delay profile and a Jakes spectrum.
@@ -44,7 +53,7 @@ class Lmmse:
         return options.range_notices("lmmse", self.resolving(layout), *self.delay_range_s(layout))
 
     def __call__(self, obs: Observation) -> np.ndarray:
-        return self.fit(Pilots.of(obs))[0]
+        return self.fit(Pilots.of(obs)).grid
 
     def resolving(self, layout: PilotLayout) -> PilotLayout:
         """The pilots that work together to tell delays apart."""
@@ -53,19 +62,18 @@ class Lmmse:
     def delay_range_s(self, layout: PilotLayout) -> tuple[float, float]:
         return options.delay_range_s(self.resolving(layout), self.min_delay_us, self.max_delay_us)
 
-    def fit(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
-        """The estimate of the grid, and the degrees of freedom that it uses on each antenna of each row."""
+    def fit(self, pilots: Pilots) -> DenseFit:
         grid, fadings = pilots.grid, self._fadings()
         firsts, counts = self._runs(pilots)
         centres = firsts + counts // 2
         solved = np.empty((len(counts), 2 * pilots.values.shape[1], pilots.values.shape[2]), np.float32)
-        freedoms, chosen = np.empty(len(counts)), np.empty(len(counts), int)
+        (least_risks, freedoms), chosen = np.empty((2, len(counts))), np.empty(len(counts), int)
         for count in set(counts.tolist()):
             rows = np.flatnonzero(counts == count)
             filters = [wiener_filter(grid.layout, count, fading) for fading in fadings]
             own, ranges = pilots.centred(rows, centres[rows], count)
             risks, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
-            chosen[rows] = risks.argmin(axis=0)
+            least_risks[rows], chosen[rows] = risks.min(axis=0), risks.argmin(axis=0)
             for best in set(chosen[rows].tolist()):
                 alike = chosen[rows] == best
                 solved[rows[alike]] = filters[best].solve(own[alike], levels[best, alike])
@@ -77,7 +85,8 @@ class Lmmse:
         taps = grid.correlate(mix_symbols(grid.layout, weights, to_components[chosen]))
         inside = (np.arange(grid.size) - firsts[:, None]) & (grid.size - 1) < counts[:, None]
         taps *= (inside * (pilots.scales / counts)[:, None]).astype(np.complex64)[:, None, None]
-        return (in_time[chosen, None] @ grid.response(taps).view(np.float32)).view(np.complex64), freedoms
+        estimate = in_time[chosen, None] @ grid.response(taps).view(np.float32)
+        return DenseFit(estimate.view(np.complex64), least_risks, freedoms)
 
     def spans_s(self, obs: Observation) -> np.ndarray:
         """The length of the range of delays that each row needs."""

@@ -27,6 +27,8 @@ from ofdmsim.jit import kernel
 _RATIOS = 10 ** (np.arange(-20, 51, 2.5) / 10)
 # Eigenvalues below this stay under the noise at every ratio.
 _NEGLIGIBLE = 0.1 / _RATIOS[-1]
+# Filters are compared as if there were this much more noise, so that rounding never decides between them.
+_ROUNDING = 1e-5
 # Among many filters, some fit the noise by luck. This much more is charged for each degree of freedom.
 _LUCK = 0.2
 
@@ -226,11 +228,11 @@ def _least_risks(
     energies = np.empty(size + 1, np.float32)
     for row in range(rows):
         for k in range(size):
-            energies[k] = 0
+            energies[k] = _ROUNDING * parts / 2
         for part in range(parts):
             for k in range(size):
                 energies[k] += components[row, part, k] * components[row, part, k]
-        outside = count
+        outside = count * (1 + _ROUNDING)
         for k in range(size):
             outside -= energies[k]
         energies[size] = max(outside, 0.0)

@@ -27,6 +27,15 @@ def fill_wave(delay: float, bins: np.ndarray, size: int, width: int, wave: np.nd
 
 
 @kernel
+def summit(before: float, middle: float, after: float) -> tuple[float, float]:
+    """The offset and the height of a peak in power, from three taps, by a parabola through their amplitudes."""
+    before, middle, after = np.sqrt(before), np.sqrt(middle), np.sqrt(after)
+    offset = (after - before) / (2 * (2 * middle - before - after) + 1e-300)
+    height = middle + offset * (after - before) / 4
+    return offset, height * height
+
+
+@kernel
 def project(
     values: np.ndarray,
     delays: np.ndarray,
@@ -175,27 +184,39 @@ def linearize(
     combs: np.ndarray,
     shapes: np.ndarray,
     ratios: np.ndarray,
+    root: np.ndarray,
     gains: np.ndarray,
-    slope: np.ndarray,
-    curvature: np.ndarray,
-    coupling: np.ndarray,
+    terms: np.ndarray,
 ) -> None:
-    """Add up the Gauss-Newton terms of the misfit in the delays, with the gains held.
+    """Add the Gauss-Newton terms of the misfit in the delays to `terms`, with the gains following the delays.
 
-    `slope` is (path,), `curvature` (path, path), and `coupling`, to each weight, (rx, weight, path).
+    Its rows get half the curvature, (path, path), and last half the slope downhill.
     """
     symbols, antennas, paths = gains.shape
-    for s in range(symbols):
-        for rx in range(antennas):
-            for q in range(paths):
-                unexplained, scale = sums[1, s, rx, q], np.sqrt(ratios[q])
+    block = paths if grams.shape[1] == 1 else len(root)
+    coupling, followed = np.empty((paths, len(root)), np.complex128), np.empty(paths, np.complex128)
+    for rx in range(antennas):
+        for q in range(paths):
+            scale = np.sqrt(ratios[q])
+            for p in range(paths):
+                for k in range(shapes.shape[1]):
+                    coupling[p, k * paths + q] = 0
+            for s in range(symbols):
+                own, unexplained = gains[s, rx, q].conjugate(), sums[1, s, rx, q]
                 for p in range(paths):
                     term = grams[1, combs[s], q, p] * gains[s, rx, p]
                     unexplained -= term
-                    curvature[q, p] += (
-                        gains[s, rx, q].conjugate() * grams[2, combs[s], q, p] * gains[s, rx, p]
-                    ).real
+                    terms[q, p] += (own * grams[2, combs[s], q, p] * gains[s, rx, p]).real
                     for k in range(shapes.shape[1]):
                         weight = scale * shapes[s, k]
-                        coupling[rx, k * paths + q, p] += complex(weight * term.real, weight * term.imag)
-                slope[q] -= (gains[s, rx, q].conjugate() * unexplained).imag
+                        coupling[p, k * paths + q] += complex(weight * term.real, weight * term.imag)
+                terms[paths, q] -= (own * unexplained).imag
+        for i in range(len(root)):
+            for p in range(paths):
+                total = 0j
+                for j in range(np.uint64(i - i % block), np.uint64(i + 1)):
+                    total += root[i, j] * coupling[p, j]
+                followed[p] = total
+            for q in range(paths):
+                for p in range(paths):
+                    terms[q, p] -= (followed[q].conjugate() * followed[p]).real

@@ -96,8 +96,9 @@ class Combs:
         """|Sum of values * exp(+j 2 pi f tau)|^2 over antennas, for `mixes` (pilot symbol, mix): (mix, tap)."""
         spectra = np.zeros((mixes.shape[1], values.shape[1], self.grid.size), np.complex64)
         _spread(values, mixes, self.of_symbol, self.sizes, self.bins, spectra)
-        sums = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True).take(taps, axis=-1, mode="wrap")
-        return np.square(np.abs(sums)).sum(axis=1)
+        powers = np.zeros((len(spectra), len(taps)))
+        _gather(scipy.fft.ifft(spectra, norm="forward", overwrite_x=True), taps[0], powers)
+        return powers
 
     @cached_property
     def leakage(self) -> np.ndarray:
@@ -126,3 +127,13 @@ def _spread(
                     out[mix, rx, np.uint64(bins[combs[s], m] & mask)] += complex(
                         weight * value.real, weight * value.imag
                     )
+
+
+@kernel
+def _gather(sums: np.ndarray, first: int, powers: np.ndarray) -> None:
+    mask = sums.shape[2] - 1
+    for mix in range(len(sums)):
+        for rx in range(sums.shape[1]):
+            for tap in range(powers.shape[1]):
+                value = sums[mix, rx, np.uint64(first + tap & mask)]
+                powers[mix, tap] += value.real * value.real + value.imag * value.imag

@@ -6,7 +6,7 @@ import numpy as np
 
 from ofdmsim.estimators.fading import UNSMOOTHED
 from ofdmsim.estimators.layout import PilotLayout
-from ofdmsim.estimators.tracker.algebra import fill_wave, moments
+from ofdmsim.estimators.tracker.algebra import fill_wave, moments, summit
 from ofdmsim.estimators.tracker.fit import Fit
 from ofdmsim.estimators.tracker.prior import Window
 from ofdmsim.jit import kernel
@@ -58,17 +58,16 @@ class DynamicTaps:
     def pursue(self, residual: np.ndarray, least_noise: float, proven: bool) -> None:
         """Add, refine and drop taps, in `residual` too. Unless they are `proven`, the first must be strong."""
         combs, antennas, taps = self.combs, residual.shape[1], self.window.taps
-        symbols, count = np.arange(len(residual)), combs.count * antennas
+        count, (places, heights) = combs.count * antennas, np.empty((2, len(residual)))
         for attempt in range(MOST_TAPS):
             spent = self.counts.sum() * (antennas + _NOISE_PER_TAP)
             noise = max(np.vdot(residual, residual).real / max(count - spent, count / 4), least_noise)
-            powers = combs.delay_powers(residual, np.eye(len(symbols)), taps)
-            best = powers.argmax(axis=1)
-            margins = worth_alone(powers[symbols, best] / (self._sizes * noise), antennas) - self._price
+            _highest_peaks(combs.delay_powers(residual, np.eye(len(residual)), taps), places, heights)
+            margins = worth_alone(heights / (self._sizes * noise), antennas) - self._price
             if not (proven or attempt) and margins.clip(0).sum() < _PROOF:
                 return
             new = np.flatnonzero((margins > 0) & (self.counts < np.minimum(self._sizes // 3, MOST_TAPS)))
-            self.delays[new, self.counts[new]] = taps[best[new]] * combs.step
+            self.delays[new, self.counts[new]] = (taps[0] + places[new]) * combs.step
             self.counts[new] += 1
             least = (self._price + antennas) * noise
             _relax(
@@ -112,6 +111,19 @@ def _neighbours(layout: PilotLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray
     sources = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
     distances = np.abs(symbols - layout.symbols[sources])
     return sources, weights[symbols, sources], distances, len(symbols) / len(layout.symbols)
+
+
+@kernel
+def _highest_peaks(powers: np.ndarray, places: np.ndarray, heights: np.ndarray) -> None:
+    """Each row's highest peak between taps: an alias may be lower by less than the taps' spacing costs."""
+    for row in range(len(powers)):
+        places[row] = heights[row] = 0
+        for tap in range(1, powers.shape[1] - 1):
+            before, middle, after = powers[row, tap - 1], powers[row, tap], powers[row, tap + 1]
+            if middle > 0.8 * heights[row] and middle >= before and middle > after:
+                offset, height = summit(before, middle, after)
+                if height > heights[row]:
+                    places[row], heights[row] = tap + offset, height
 
 
 @kernel

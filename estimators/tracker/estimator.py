@@ -10,6 +10,7 @@ from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.lmmse import Lmmse
 from ofdmsim.estimators.observation import Estimate, Observation
 from ofdmsim.estimators.pilot_table import lattice_span_s
+from ofdmsim.estimators.tracker.blend import lean
 from ofdmsim.estimators.tracker.combs import Combs
 from ofdmsim.estimators.tracker.common import Search
 from ofdmsim.estimators.tracker.fit import Subframe
@@ -68,9 +69,8 @@ class PathTracker:
             for values, noise in zip(combs.arrange(pilots.values), pilots.least_noise, strict=True)
         ]
         estimate = _assemble(tracks, pilots, combs.cell_s, obs.shape)
-        _lean_towards(
-            *self._dense.fit(pilots), estimate.grid, np.array([each.freedom for each in tracks]), pilots
-        )
+        paths, freedoms = np.array([(len(each.delays), each.freedom) for each in tracks]).T
+        lean(estimate.grid, paths, freedoms, self._dense.fit(pilots), pilots)
         return estimate
 
     @property
@@ -113,30 +113,3 @@ def _assemble(tracks: list[Track], pilots: Pilots, cell_s: float, shape: tuple[i
             delays_s[row, :, own], gains[row, ..., own] = each.dynamic[0] * cell_s, each.dynamic[1] * scale
             grid[row] += (gains[row, :, :, None, own] @ pilots.grid.waves(delays_s[row, :, own]))[..., 0, :]
     return Estimate(grid, delays_s if dynamic else delays_s[:, 0], gains)
-
-
-def _lean_towards(
-    dense: np.ndarray, dense_freedoms: np.ndarray, grid: np.ndarray, freedoms: np.ndarray, pilots: Pilots
-) -> None:
-    """Move each row of `grid` towards `dense` by the share that has the least risk, by Stein's estimate of it.
-
-    The pilots cannot vouch for what the two differ by elsewhere, so all of that counts against the move.
-    """
-    layout, (rows, antennas, count) = pilots.grid.layout, pilots.values.shape
-    places = layout.pilot_symbols * grid.shape[-1] + layout.pilot_subcarriers
-    size = antennas * count
-    dense -= grid
-    scales = pilots.scales[:, None]
-    sparse, change = (
-        each.reshape(rows, antennas, -1)[..., places].reshape(rows, size) / scales for each in (grid, dense)
-    )
-    residual = pilots.values.reshape(rows, size) - sparse
-    extra = antennas * dense_freedoms - freedoms
-    noise = np.maximum(
-        np.vecdot(residual, residual).real / np.maximum(size - freedoms, 1), pilots.least_noise
-    )
-    gain = np.vecdot(change, residual).real - noise * extra
-    everywhere = dense.reshape(rows, -1) / scales.astype(np.float32)
-    distance = np.vecdot(everywhere, everywhere).real * (size / everywhere.shape[1])
-    shares = np.clip(gain / (distance + 1e-30), 0, 1).astype(np.float32)
-    grid += shares[:, None, None, None] * dense

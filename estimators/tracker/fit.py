@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -15,6 +15,8 @@ from ofdmsim.estimators.tracker.motion import Motion
 _REACH = 0.3
 # Where the timing is not set by a path, the nearest lies anywhere in this many cells.
 _TIMING_SCATTER = 2.0
+# Two waves are alike if their correlation is above this.
+_ALIKE = 0.4
 # Beyond this ratio of a path's power to the noise, the Gram matrix is too coarse.
 _GREATEST_RATIO = 1e8
 
@@ -57,6 +59,12 @@ class Paths:
             self.sums,
         )
 
+    @cached_property
+    def alike(self) -> np.ndarray:
+        """Which other paths can stand in for each, as far as one symbol shows, (path, path)."""
+        gram = np.abs(self.grams[0, 0])
+        return (gram > _ALIKE * gram[0, 0]) ^ np.eye(len(gram), dtype=bool)
+
 
 class Fit:
     """The Wiener estimate of some paths' gains, given each one's ratio of power to noise, and the motion.
@@ -70,7 +78,7 @@ class Fit:
     def __init__(self, paths: Paths, ratios: np.ndarray, motion: Motion) -> None:
         self.paths, self.delays, self.ratios, self.motion = paths, paths.delays, ratios, motion
         subframe, count = paths.subframe, len(ratios)
-        self.shapes = motion.visible(ratios.max() * subframe.combs.count)
+        self.shapes = motion.visible(max(ratios.tolist()) * subframe.combs.count)
         self._root = np.zeros((count * self.shapes.shape[1],) * 2, complex)
         self._by_path = np.zeros((4, count))
         self._problem = paths.grams, paths.sums, subframe.combs.of_symbol, self.shapes, ratios
@@ -122,10 +130,11 @@ class Fit:
     def _linearized(self) -> tuple[np.ndarray, np.ndarray]:
         """Half the slope and half the curvature of the misfit in the delays, downhill."""
         count = len(self.delays)
-        slope, curvature = np.zeros(count), np.zeros((count, count))
-        coupling = np.zeros((self.gains.shape[1], len(self._root), count), complex)
-        algebra.linearize(*self._problem, self.gains, slope, curvature, coupling)
-        followed = (self._root @ coupling).reshape(-1, count)
-        curvature -= (followed.conj().T @ followed).real
-        curvature.flat[:: count + 1] += self.noise / (2 * _REACH**2)
-        return slope, curvature
+        terms = _identity(count) * (self.noise / (2 * _REACH**2))
+        algebra.linearize(*self._problem, self._root, self.gains, terms)
+        return terms[count], terms[:count]
+
+
+@cache
+def _identity(count: int) -> np.ndarray:
+    return np.eye(count + 1, count)

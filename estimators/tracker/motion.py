@@ -1,7 +1,8 @@
 """The Dopplers among which the tracker chooses, and each one's shapes of a gain over time."""
 
+from bisect import bisect
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -33,7 +34,11 @@ class Motion:
 
     def visible(self, snr: float) -> np.ndarray:
         """The shapes that matter to a path with this ratio to the noise over all its pilots."""
-        return self.shapes[max(np.count_nonzero(self.powers * snr > _NEGLIGIBLE), 1) - 1]
+        return self.shapes[bisect(self._least_snrs, snr)]
+
+    @cached_property
+    def _least_snrs(self) -> list[float]:
+        return (_NEGLIGIBLE / self.powers[1:]).tolist()
 
 
 @lru_cache(maxsize=64)

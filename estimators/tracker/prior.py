@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ofdmsim.estimators.tracker.combs import Combs
+from ofdmsim.jit import kernel
 
 # Paths are expected anywhere, thinning out with delay, and more often the nearer they are to other paths.
 _SCATTERED = 2.0
@@ -15,7 +16,7 @@ _NEAR_CELLS = 3.0
 # Paths that come before both the timing reference and every other path are this much rarer.
 _EARLY = 0.1
 # The share of a cell, times the share of all likely powers, to which a faint path is pinned down.
-_OCCAM = 0.14
+_OCCAM = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,29 @@ class Window:
             np.floor(self.first / self.combs.step), np.ceil(self.last / self.combs.step) + 1, dtype=int
         )
 
-    def price(self, delays: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """The log odds against a path at each of `delays`, given the `known` paths other than itself."""
-        thinning = _THINNING_S / self.combs.cell_s
-        distances = np.abs(delays[:, None] - known)
-        density = _SCATTERED / (thinning + np.abs(delays))
-        density += (_NEIGHBOURS * (distances > 0) / (_NEAR_CELLS + distances)).sum(axis=1)
-        early = (delays < -_NEAR_CELLS) & ~((distances > 0) & (known < delays[:, None] + _NEAR_CELLS)).any(
-            axis=1
-        )
-        return -np.log(_OCCAM * np.minimum(density, 1) * np.where(early, _EARLY, 1))
+    @cached_property
+    def thinning(self) -> float:
+        return _THINNING_S / self.combs.cell_s
+
+    def prices(self, delays: np.ndarray) -> np.ndarray:
+        """The `price` of each of a set of paths."""
+        prices = np.empty(len(delays))
+        _prices(delays, self.thinning, prices)
+        return prices
+
+
+@kernel
+def price(delay: float, known: np.ndarray, thinning: float) -> float:
+    """The log odds against a path at `delay`, given the `known` paths other than itself."""
+    density, early = _SCATTERED / (thinning + abs(delay)), delay < -_NEAR_CELLS
+    for other in known:
+        if other != delay:
+            density += _NEIGHBOURS / (_NEAR_CELLS + abs(delay - other))
+            early &= delay < other - _NEAR_CELLS
+    return -np.log(_OCCAM * density * (_EARLY if early else 1.0))
+
+
+@kernel
+def _prices(delays: np.ndarray, thinning: float, prices: np.ndarray) -> None:
+    for index in range(len(delays)):
+        prices[index] = price(delays[index], delays, thinning)

@@ -1,11 +1,12 @@
 """One subframe's paths, common and dynamic, from its pilots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
-from ofdmsim.estimators.tracker.common import Search
+from ofdmsim.estimators.tracker.common import MOST_PATHS, Search
 from ofdmsim.estimators.tracker.dynamic import DynamicTaps, short_lived
 from ofdmsim.estimators.tracker.fit import Fit, Paths
 
@@ -15,11 +16,12 @@ _EACH_SHORT_LIVED = 2.0
 _FIRST_SHORT_LIVED = 8.0
 # Another alternation is not worth while once the noise falls by less than this factor.
 _PROGRESS = 0.85
+_RESTLESS_HZ = 600
 _EARLIEST_S = -6e-6
 _LEAD_S = 1.5e-6
 _DOPPLERS_AVERAGED = 2
 # What a delay, and the search for it, add to a path's degrees of freedom.
-_FREEDOM_OF_DELAY = 1.5
+_FREEDOM_OF_DELAY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +42,15 @@ class Track:
 
 def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     """If the window `wraps`, paths at its end may be aliases of paths before its start."""
-    fit = search.grow(search.start())
+    until = _is_restless if dynamic else lambda _: False
+    fit = search.grow(search.start(), until)
     if wraps:
-        search, fit = _unwrap(search, fit)
+        search, fit = _unwrap(search, fit, until)
     taps = DynamicTaps(search.window, fit.gains.shape[1])
-    if dynamic:
+    if dynamic and len(fit.delays) < MOST_PATHS - 4:
         search, fit = _alternate(search, fit, taps)
 
-    chances = expit(search.log_odds(fit))
+    chances = search.chances(fit)
     fit = Fit(Paths(search.subframe, fit.locked_delays()), fit.better_ratios(), fit.motion)
     freedom = chances @ (fit.freedom + _FREEDOM_OF_DELAY) + taps.counts.sum() * (
         fit.gains.shape[1] + _FREEDOM_OF_DELAY
@@ -56,7 +59,15 @@ def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     return Track(fit.delays, _expected_gains(search, fit) * chances, lent, float(freedom))
 
 
-def _unwrap(search: Search, fit: Fit) -> tuple[Search, Fit]:
+def _is_restless(fit: Fit) -> bool:
+    """Whether dynamic taps are being taken for common paths, which they make look very fast."""
+    if fit.motion.doppler_hz < _RESTLESS_HZ:
+        return False
+    margins = short_lived(fit)
+    return bool(margins[margins > _EACH_SHORT_LIVED].sum() > _FIRST_SHORT_LIVED)
+
+
+def _unwrap(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> tuple[Search, Fit]:
     """Move the window earlier, and the last paths to its start, if the gap at DC shows that they belong there."""
     window, cell_s = search.window, search.subframe.combs.cell_s
     span, lead = window.last - window.first, _LEAD_S / cell_s
@@ -72,7 +83,7 @@ def _unwrap(search: Search, fit: Fit) -> tuple[Search, Fit]:
     )
     early = replace(search, window=replace(window, first=first, last=first + span))
     trial = early.settle(delays, fit.ratios, fit.motion)
-    return (early, early.grow(trial)) if early.score(trial) > search.score(fit) else (search, fit)
+    return (early, early.grow(trial, until)) if early.score(trial) > search.score(fit) else (search, fit)
 
 
 def _alternate(search: Search, fit: Fit, taps: DynamicTaps) -> tuple[Search, Fit]:
@@ -90,7 +101,9 @@ def _alternate(search: Search, fit: Fit, taps: DynamicTaps) -> tuple[Search, Fit
         if not (proven or taps.counts.any()):
             break
         search = replace(search, subframe=replace(search.subframe, values=common + residual))
-        fit = search.grow(search.retime(search.settle(fit.delays[~brief], fit.ratios[~brief], fit.motion)))
+        fit = search.grow(
+            search.retime(search.settle(fit.delays[~brief], fit.ratios[~brief], fit.motion)), _is_restless
+        )
         if fit.noise > _PROGRESS * noise and not brief.any():
             break
     return search, fit
