@@ -124,8 +124,7 @@ def _read_mib(subframes: Subframes, channels: Sequence[np.ndarray]) -> Found | N
             heard = subframes.numbers[rows][by_frame >= min(_FRAME_AGREEMENT, by_frame.max())]
             # Both fall short: smoothing shrinks a weak channel, and one path is only part of a rich one.
             power = max(np.mean(np.abs(channels[: best.ports]) ** 2), tracking.centre(subframes).power)
-            numbers = tracking.unbroken(subframes, heard)
-            return Found(subframes.lock, best, numbers, np.intersect1d(heard, numbers), float(power))
+            return Found(subframes.lock, best, tracking.unbroken(subframes, heard), heard, float(power))
     return None
 
 

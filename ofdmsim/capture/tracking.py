@@ -87,7 +87,7 @@ def follow_clock(subframes: Subframes) -> Lock:
 
 
 def unbroken(subframes: Subframes, heard: np.ndarray) -> np.ndarray:
-    """The numbers of the subframes that lie between breaks in the recording, around one of those `heard`.
+    """The numbers of the subframes around those `heard`, up to a break in the recording on either side.
 
     After lost samples the lock no longer holds, and each slot's pilots stop resembling the last's.
     A cell too weak or too fast to show that is left whole.
@@ -97,8 +97,8 @@ def unbroken(subframes: Subframes, heard: np.ndarray) -> np.ndarray:
     likeness, rows = np.vecdot(values[:, 0], values[:, 1]).real / norms, heard - subframes.numbers[0]
     if (usual := np.median(likeness[rows])) < _LEAST_LIKENESS:
         return subframes.numbers
-    gained, anchor = np.r_[0, np.cumsum(likeness - usual / 4)], rows[likeness[rows] >= usual][0]
-    return subframes.numbers[gained[: anchor + 1].argmin() : anchor + 1 + gained[anchor + 1 :].argmax()]
+    gained, stop = np.r_[0, np.cumsum(likeness - usual / 4)], rows[-1] + 1
+    return subframes.numbers[gained[: rows[0] + 1].argmin() : stop + gained[stop:].argmax()]
 
 
 def _taps(subframes: Subframes) -> tuple[np.ndarray, np.ndarray]:
