@@ -9,20 +9,24 @@ from scipy.ndimage import maximum_filter1d
 from ofdmsim.estimators import options
 from ofdmsim.estimators.fading import UNSMOOTHED
 from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.estimators.lmmse import Lmmse
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.estimators.pilot_table import one_symbol, pilot_mask, tabulate, unit_power
+from ofdmsim.estimators.pilot_table import pilot_mask, tabulate, unit_power
 from ofdmsim.estimators.staggered import merged_where_needed
 from ofdmsim.estimators.taps import TapGrid
+from ofdmsim.estimators.wiener import Pilots
 
-# A tap is kept when its power is this many times what noise, and the leakage from other taps, would put there.
+# A tap is kept when its power is this many times what noise would put there.
 _ABOVE_NOISE = 3.0
-_ABOVE_SIDELOBES = 8.0
+_LEAST_NOISE = 1e-3
 _ROUND_TRIPS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dft:
     """Keeps the most significant taps within a range of delays, in each pilot symbol.
+
+    The range is chosen as `Lmmse` chooses it, unless it is given.
 
     Guard bands and uneven pilots make each tap leak into the others, which gives a single round trip through
     the DFT its error floor. Here round trips are repeated until the kept taps fit the pilots.
@@ -39,22 +43,26 @@ class Dft:
         return options.range_notices("dft", layout, *delay_range_s)
 
     def __call__(self, obs: Observation) -> np.ndarray:
-        return merged_where_needed(obs, self._by_symbol, self.min_delay_us, self.max_delay_us)
+        lmmse, pilots = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us), Pilots.of(obs)
+        firsts, counts = lmmse.runs(pilots)
 
-    def _by_symbol(self, obs: Observation) -> np.ndarray:
+        def by_symbol(part: Observation, rows: np.ndarray) -> np.ndarray:
+            return self._by_symbol(part, firsts[rows, None], counts[rows, None])
+
+        return merged_where_needed(obs, (counts - 1) * pilots.grid.step_s, by_symbol)
+
+    def _by_symbol(self, obs: Observation, firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
         layout, grid = obs._layout, TapGrid.of(obs._layout)
         pilots, scales = unit_power(obs.pilots)
         slots, noise = tabulate(layout, pilots), (obs.noise_variance / scales**2)[:, None]
-        first_s, last_s = options.delay_range_s(one_symbol(layout), self.min_delay_us, self.max_delay_us)
-        first, last = np.floor(first_s / grid.step_s), np.ceil(last_s / grid.step_s)
-        in_range = (np.arange(grid.size) - first) % grid.size <= last - first
+        in_range = (np.arange(grid.size) - firsts) % grid.size < counts
 
-        taper, noise_share, sidelobe = _tapering(grid)
+        taper, noise_share = _tapering(grid)
         power = np.mean(np.abs(grid.correlate(slots * taper)) ** 2, axis=(1, 2)) * in_range
-        threshold = _ABOVE_NOISE * noise_share * noise + _ABOVE_SIDELOBES * sidelobe * (1 - noise).clip(0)
+        threshold = _ABOVE_NOISE * noise_share * noise
         kept = power >= np.minimum(threshold, power.max(axis=1, keepdims=True))
         kept = maximum_filter1d(kept, 3, mode="wrap") & in_range
-        ridge = (noise + sidelobe) * kept.sum(axis=1, keepdims=True) / (1 - noise).clip(0.1)
+        ridge = (noise + _LEAST_NOISE) * kept.sum(axis=1, keepdims=True) / (1 - noise).clip(0.1)
         taps = _fit_taps(grid, slots, kept[:, None, None], ridge[:, None, None].astype(np.float32))
 
         in_time = (UNSMOOTHED.correlation(layout) * scales[:, None, None, None]).astype(np.float32)
@@ -62,12 +70,11 @@ class Dft:
 
 
 @lru_cache(maxsize=64)
-def _tapering(grid: TapGrid) -> tuple[np.ndarray, float, float]:
-    """The taper on each symbol's pilots, and the shares of noise and channel power that reach an empty tap."""
+def _tapering(grid: TapGrid) -> tuple[np.ndarray, float]:
+    """The taper on each symbol's pilots, and the share of the noise that reaches a tap."""
     taper = grid.taper[grid.layout.subcarriers] * pilot_mask(grid.layout)
     taper /= taper.sum(axis=1, keepdims=True)
-    sidelobe = np.median(np.mean(np.abs(grid.correlate(taper)) ** 2, axis=0))
-    return taper, float(np.mean(np.sum(taper**2, axis=1))), max(float(sidelobe), 1e-6)
+    return taper, float(np.mean(np.sum(taper**2, axis=1)))
 
 
 def _fit_taps(grid: TapGrid, slots: np.ndarray, kept: np.ndarray, ridge: np.ndarray) -> np.ndarray:

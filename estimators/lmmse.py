@@ -10,12 +10,10 @@ from ofdmsim.estimators.delay_spread import best_runs
 from ofdmsim.estimators.fading import UNSMOOTHED, Fading
 from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.estimators.pilot_table import mix_symbols, one_symbol
-from ofdmsim.estimators.wiener import Pilots, wiener_filter
+from ofdmsim.estimators.pilot_table import mix_symbols, one_symbol, pilot_mask
+from ofdmsim.estimators.wiener import Pilots, most_taps_to_validate, wiener_filter
 
 _DOPPLERS_HZ = (0, 50, 140, 330, 700, 1400)
-# The run of taps is chosen at this Doppler, before the Doppler is.
-_SEARCH_DOPPLER_HZ = 330
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +60,17 @@ class Lmmse:
     def delay_range_s(self, layout: PilotLayout) -> tuple[float, float]:
         return options.delay_range_s(self.resolving(layout), self.min_delay_us, self.max_delay_us)
 
-    def fit(self, pilots: Pilots) -> DenseFit:
+    def fit(self, pilots: Pilots, runs: tuple[np.ndarray, np.ndarray] | None = None) -> DenseFit:
         grid, fadings = pilots.grid, self._fadings()
-        firsts, counts = self._runs(pilots)
+        firsts, counts = runs or self.runs(pilots)
         centres = firsts + counts // 2
         solved = np.empty((len(counts), 2 * pilots.values.shape[1], pilots.values.shape[2]), np.float32)
         (least_risks, freedoms), chosen = np.empty((2, len(counts))), np.empty(len(counts), int)
         for count in set(counts.tolist()):
             rows = np.flatnonzero(counts == count)
-            filters = [wiener_filter(grid.layout, count, fading) for fading in fadings]
+            filters = [
+                wiener_filter(grid.layout, count, fading) for fading in fadings[: _tried(grid.layout, count)]
+            ]
             own, ranges = pilots.centred(rows, centres[rows], count)
             risks, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
             least_risks[rows], chosen[rows] = risks.min(axis=0), risks.argmin(axis=0)
@@ -80,7 +80,7 @@ class Lmmse:
                 freedoms[rows[alike]] = filters[best].freedoms[levels[best, alike]]
 
         real, imaginary = np.split(solved, 2, axis=1)
-        to_components, in_time = _time_factors(grid.layout, fadings)
+        to_components, in_time = _time_factors(grid.layout, fadings[: chosen.max() + 1])
         weights = (real + 1j * imaginary) * grid.advance(-centres)[:, None]
         taps = grid.correlate(mix_symbols(grid.layout, weights, to_components[chosen]))
         inside = (np.arange(grid.size) - firsts[:, None]) & (grid.size - 1) < counts[:, None]
@@ -88,25 +88,24 @@ class Lmmse:
         estimate = in_time[chosen, None] @ grid.response(taps).view(np.float32)
         return DenseFit(estimate.view(np.complex64), least_risks, freedoms)
 
-    def spans_s(self, obs: Observation) -> np.ndarray:
-        """The length of the range of delays that each row needs."""
-        pilots = Pilots.of(obs)
-        return (self._runs(pilots)[1] - 1) * pilots.grid.step_s
-
     def _fadings(self) -> tuple[Fading, ...]:
         if not self.smoothing:
             return (UNSMOOTHED,)
         return tuple(map(Fading, _DOPPLERS_HZ if self.doppler_hz is None else [self.doppler_hz]))
 
-    def _runs(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
+    def runs(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
         """Each row's first tap, and the odd length of its run."""
-        grid, fadings, rows = pilots.grid, self._fadings(), len(pilots.values)
+        grid, rows = pilots.grid, len(pilots.values)
         if self.min_delay_us is None and self.max_delay_us is None:
-            fading = fadings[0] if len(fadings) == 1 else Fading(_SEARCH_DOPPLER_HZ)
-            return best_runs(pilots, fading, self.resolving(grid.layout).unambiguous_delay_s)
+            return best_runs(pilots, self.resolving(grid.layout).unambiguous_delay_s)
         first_s, last_s = self.delay_range_s(grid.layout)
         first, last = int(np.floor(first_s / grid.step_s)), int(np.ceil(last_s / grid.step_s))
         return np.full(rows, first), np.full(rows, min((last - first + 1) | 1, grid.size - 1))
+
+
+def _tried(layout: PilotLayout, taps: int) -> int:
+    """How many of the Dopplers to try. Staggered combs cannot serve both a long run and the fastest."""
+    return len(_DOPPLERS_HZ) - (taps > most_taps_to_validate(layout) and not pilot_mask(layout).all())
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.lmmse import Lmmse
 from ofdmsim.estimators.observation import Observation
 from ofdmsim.estimators.staggered import merged_where_needed
+from ofdmsim.estimators.wiener import Pilots
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,5 +31,10 @@ class Ridge:
         return options.range_notices("linear", layout, *delay_range_s)
 
     def __call__(self, obs: Observation) -> np.ndarray:
-        by_symbol = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us, smoothing=False)
-        return merged_where_needed(obs, by_symbol, self.min_delay_us, self.max_delay_us)
+        lmmse, pilots = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us), Pilots.of(obs)
+        firsts, counts = lmmse.runs(pilots)
+
+        def by_symbol(part: Observation, rows: np.ndarray) -> np.ndarray:
+            return Lmmse(smoothing=False).fit(Pilots.of(part), (firsts[rows], counts[rows])).grid
+
+        return merged_where_needed(obs, (counts - 1) * pilots.grid.step_s, by_symbol)

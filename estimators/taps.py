@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ofdmsim.estimators.layout import PilotLayout
+from ofdmsim.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,6 @@ class TapGrid:
         return self.bins[self.layout.pilot_subcarriers]
 
     @cached_property
-    def delays_s(self) -> np.ndarray:
-        """Each tap's delay; the last third of the symbol counts as early."""
-        early = self.size // 3
-        return ((np.arange(self.size) + early) % self.size - early) * self.step_s
-
-    @cached_property
     def taper(self) -> np.ndarray:
         """A Hann window over the band, float32 (subcarrier,)."""
         return np.hanning(len(self.bins) + 2)[1:-1].astype(np.float32)
@@ -61,7 +56,18 @@ class TapGrid:
         """Sum of values * exp(+j 2 pi f tau): from (..., distinct pilot subcarrier) to (..., tap)."""
         spectrum = np.zeros((*values.shape[:-1], self.size), np.complex64)
         spectrum[..., self.bins[self.layout.subcarriers]] = values
-        return scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)
+        return self.to_taps(spectrum)
+
+    def spectra(self, pilots: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Sums by bin of `pilots` (row, rx, pilot) with real `weights` (sum, pilot): (row, rx, sum, bin)."""
+        spectra = np.zeros((*pilots.shape[:2], len(weights), self.size), np.complex64)
+        _scatter(pilots, weights, self.pilot_bins, spectra)
+        return spectra
+
+    @staticmethod
+    def to_taps(spectra: np.ndarray) -> np.ndarray:
+        """Sum over bins of spectra * exp(+j 2 pi f tau). It overwrites them."""
+        return scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
 
     def response(self, gains: np.ndarray) -> np.ndarray:
         """Sum of gains * exp(-j 2 pi f tau): from (..., tap) to (..., subcarrier)."""
@@ -78,3 +84,14 @@ class TapGrid:
         fine = np.exp(angles * np.arange(32)).astype(np.complex64)
         table = coarse[..., None] * fine[..., None, :]
         return table.reshape(*delays_s.shape, 32 * coarse.shape[-1]).take(steps, axis=-1)
+
+
+@kernel
+def _scatter(pilots: np.ndarray, weights: np.ndarray, bins: np.ndarray, spectra: np.ndarray) -> None:
+    mask = spectra.shape[3] - 1
+    for row in range(len(pilots)):
+        for rx in range(pilots.shape[1]):
+            for index in range(len(weights)):
+                values, spectrum = pilots[row, rx], spectra[row, rx, index]
+                for pilot in range(len(bins)):
+                    spectrum[np.uint64(bins[pilot] & mask)] += values[pilot] * weights[index, pilot]

@@ -24,13 +24,17 @@ from ofdmsim.estimators.taps import TapGrid
 from ofdmsim.jit import kernel
 
 # Signal to noise ratios to try. Single precision gives out above the last.
-_RATIOS = 10 ** (np.arange(-20, 51, 2.5) / 10)
+RATIOS = 10 ** (np.arange(-20, 51, 2.5) / 10)
 # Eigenvalues below this stay under the noise at every ratio.
-_NEGLIGIBLE = 0.1 / _RATIOS[-1]
+_NEGLIGIBLE = 0.1 / RATIOS[-1]
 # Filters are compared as if there were this much more noise, so that rounding never decides between them.
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
+# With fewer pilot subcarriers, none can be left out and no floor can be seen.
+_FEWEST_TO_VALIDATE = 6
+# What fades or lies outside a long run disturbs staggered combs at least as much as this noise.
+_ALIASING = 2e-3
 # Among many filters, some fit the noise by luck. This much more is charged for each degree of freedom.
-_LUCK = 0.2
+_LUCK = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,10 @@ class Pilots:
         _advance(self.values, rows, centres, self.grid.pilot_bins, self.grid.turns, parts)
         if taps <= most_taps_to_validate(self.grid.layout):
             return parts, self._any_level[rows]
-        noise = np.maximum(self.profile.noise, self.least_noise)[rows]
+        lattice = len(self.grid.layout.subcarriers) >= _FEWEST_TO_VALIDATE
+        noise = np.maximum(self.profile.noise if lattice else 0, self.least_noise)[rows]
+        if not pilot_mask(self.grid.layout).all():
+            noise = noise + _ALIASING
         return parts, _levels_up_to(1.3 * np.maximum(1 - noise, 0.1) / noise)[:, None].repeat(2, axis=1)
 
     @cached_property
@@ -77,7 +84,7 @@ class Pilots:
 
 
 def _levels_up_to(ratios: np.ndarray) -> np.ndarray:
-    return np.searchsorted(_RATIOS[1:], ratios)
+    return np.searchsorted(RATIOS[1:], ratios)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +138,9 @@ def wiener_filter(layout: PilotLayout, taps: int, fading: Fading) -> WienerFilte
     else:
         values, across = _sample(layout, in_time * np.sqrt(time_values), across * np.sqrt(values))
         values, blocks = values[None], 1
-    ratios = _RATIOS[:, None, None]
+    ratios = RATIOS[:, None, None]
     left = 1 / (1 + ratios * values)
-    charge = _by_likelihood if taps > most_taps_to_validate(layout) else _by_validation
+    charge = _by_likelihood if taps > most_taps_to_validate(layout) else by_validation
     inside, outside = charge(left, blocks, len(across))
     return WienerFilter(
         in_time.astype(np.float32) if pilot_mask(layout).all() else None,
@@ -147,10 +154,12 @@ def wiener_filter(layout: PilotLayout, taps: int, fading: Fading) -> WienerFilte
 @lru_cache(maxsize=64)
 def most_taps_to_validate(layout: PilotLayout) -> float:
     """The longest run whose `risks` can be compared with those of shorter ones."""
+    if len(layout.subcarriers) < _FEWEST_TO_VALIDATE:
+        return 0
     return (lattice_span_s(layout) or np.inf) / 2 / TapGrid.of(layout).step_s
 
 
-def _by_validation(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+def by_validation(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The charges, given the share of each component that a filter leaves, (ratio, in time, across).
 
     The pilots make `blocks` components in time of `size` values, and each is validated alone. That leaves out
@@ -228,11 +237,11 @@ def _least_risks(
     energies = np.empty(size + 1, np.float32)
     for row in range(rows):
         for k in range(size):
-            energies[k] = _ROUNDING * parts / 2
+            energies[k] = ROUNDING * parts / 2
         for part in range(parts):
             for k in range(size):
                 energies[k] += components[row, part, k] * components[row, part, k]
-        outside = count * (1 + _ROUNDING)
+        outside = count * (1 + ROUNDING)
         for k in range(size):
             outside -= energies[k]
         energies[size] = max(outside, 0.0)

@@ -33,7 +33,7 @@ class Search:
 
     def start(self) -> Fit:
         """The fit of the strongest peaks, or if there is none, of a faint path at the timing reference."""
-        subframe, motion = self.subframe, self._usual_motion
+        subframe, motion = self.subframe, self.usual_motion
         noise = max(subframe.energy / subframe.count, subframe.least_noise)
         delays, powers = proposals.peaks(
             self.window, subframe.values, noise, motion, np.empty(0), _ODDS_TO_TRY
@@ -52,8 +52,10 @@ class Search:
             motion, are_twins = fit.motion, bool(len(delays))
             if are_twins:
                 # A hidden alias passes for fast fading, so the Doppler starts again from a usual one.
-                motion = min(motion, self._usual_motion, key=self.motions.index)
+                motion = min(motion, self.usual_motion, key=self.motions.index)
                 tried = np.concatenate([tried, delays])
+            elif until(fit):
+                break
             else:
                 delays, powers = proposals.peaks(
                     self.window, fit.residual, fit.noise, motion, fit.delays, _ODDS_TO_TRY
@@ -68,7 +70,7 @@ class Search:
             gain = self.score(trial) - score
             if gain > 0:
                 fit, score = trial, score + gain
-            if not are_twins and (gain < _GOOD_ROUND or until(fit)):
+            if gain < _GOOD_ROUND and not are_twins:
                 break
         return fit
 
@@ -123,5 +125,5 @@ class Search:
         return None if kept.all() else kept
 
     @property
-    def _usual_motion(self) -> Motion:
+    def usual_motion(self) -> Motion:
         return min(self.motions, key=lambda each: abs(each.doppler_hz - _USUAL_DOPPLER_HZ))

@@ -16,6 +16,8 @@ MOST_TAPS = 16
 _PROOF = 7.0
 # A tap that is picked as the best of many takes more of the noise with it than its own degrees of freedom.
 _NOISE_PER_TAP = 4.0
+# A path is absent from a symbol in which it has less than this share of its greatest power.
+_ABSENT = 0.08
 _SWEEPS = 2
 # Taps of neighbouring pilot symbols that are this close, in cells, are one path.
 _SAME_PATH = 0.3
@@ -35,13 +37,16 @@ def short_lived(fit: Fit) -> np.ndarray:
     leftovers = (fit.residual.conj() @ fit.paths.waves[combs.of_symbol].mT).conj()
     alone = (fit.gains + leftovers / combs.sizes[combs.of_symbol, None, None]) * np.sqrt(size / fit.noise)
 
-    worth = worth_alone(np.square(np.abs(alone)).sum(axis=1), antennas) - 1
+    by_symbol = np.square(np.abs(alone)).sum(axis=1)
+    ever_absent = by_symbol.min(axis=0) < _ABSENT * by_symbol.max(axis=0)
+    worth = worth_alone(by_symbol, antennas) - 1
     through = np.cumsum(worth, axis=0)
     as_taps = (through - np.minimum.accumulate(through - worth, axis=0)).max(axis=0) - 2 * np.log(len(worth))
 
     lifts = np.outer(fit.motion.powers[: fit.shapes.shape[1]] * combs.count, fit.ratios)
     energies = np.square(np.abs(fit.shapes.T @ alone.swapaxes(0, 1))).sum(axis=0)
-    return as_taps - (energies * size * fit.ratios / (1 + lifts) - antennas * np.log1p(lifts)).sum(axis=0)
+    as_common = (energies * size * fit.ratios / (1 + lifts) - antennas * np.log1p(lifts)).sum(axis=0)
+    return np.where(ever_absent, as_taps - as_common, -np.inf)
 
 
 class DynamicTaps:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ofdmsim.estimators.tracker.algebra import summit
 from ofdmsim.estimators.tracker.fit import Fit
@@ -44,6 +45,10 @@ def peaks(
     shares = motion.powers[: shapes.shape[1]]
     energies = combs.delay_powers(residual, shapes / np.sqrt(shares * (combs.count * noise)), window.taps)
     profile = (shares / (shares + 0.1)) @ energies
+    if combs.stagger and len(residual) == 2:
+        # Two symbols cannot tell a path that fades from its alias, so the earlier of the two goes first.
+        period = min(round(combs.stagger[0] / combs.step), len(profile))
+        profile[period:] *= _DEPTH * profile[period:] > maximum_filter1d(profile, 5)[: len(profile) - period]
     table = np.empty((len(profile), 6))
     count = _weigh(
         profile,

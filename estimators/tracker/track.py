@@ -16,6 +16,7 @@ _EACH_SHORT_LIVED = 2.0
 _FIRST_SHORT_LIVED = 8.0
 # Another alternation is not worth while once the noise falls by less than this factor.
 _PROGRESS = 0.85
+_GHOST_CELLS = 2.5
 _RESTLESS_HZ = 600
 _EARLIEST_S = -6e-6
 _LEAD_S = 1.5e-6
@@ -44,6 +45,7 @@ def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     """If the window `wraps`, paths at its end may be aliases of paths before its start."""
     until = _is_restless if dynamic else lambda _: False
     fit = search.grow(search.start(), until)
+    fit = _fold(search, fit)
     if wraps:
         search, fit = _unwrap(search, fit, until)
     taps = DynamicTaps(search.window, fit.gains.shape[1])
@@ -65,6 +67,18 @@ def _is_restless(fit: Fit) -> bool:
         return False
     margins = short_lived(fit)
     return bool(margins[margins > _EACH_SHORT_LIVED].sum() > _FIRST_SHORT_LIVED)
+
+
+def _fold(search: Search, fit: Fit) -> Fit:
+    """On two staggered symbols, move late paths back to where they alias if they are only another's fading."""
+    stagger = search.subframe.combs.stagger
+    if stagger is None or len(fit.gains) > 2:
+        return fit
+    ghosts = (np.abs(fit.delays[:, None] - stagger[0] - fit.delays) < _GHOST_CELLS).any(axis=1)
+    if not ghosts.any():
+        return fit
+    trial = search.retime(search.settle(fit.delays - ghosts * stagger[0], fit.ratios, search.usual_motion))
+    return max(fit, search.grow(trial, lambda _: False), key=search.score)
 
 
 def _unwrap(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> tuple[Search, Fit]:
