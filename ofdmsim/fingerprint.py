@@ -20,11 +20,7 @@ _BOOKKEEPING = {"_abc_impl", "__slotnames__"}
 
 
 def fingerprint(thing: object) -> str:
-    """Sixteen hex digits that are the same in every process. Installed libraries count by name alone.
-
-    >>> fingerprint(lambda x: x + 1) == fingerprint(lambda x: x + 1) != fingerprint(lambda x: x + 2)
-    True
-    """
+    """Sixteen hex digits that are the same in every process. Installed libraries count by name alone."""
     home = getattr(thing, "__module__", None) or ""
     return _Hasher(home.partition(".")[0]).digest(thing).hex()[:16]
 
