@@ -26,6 +26,7 @@ from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
 _ROWS = 16  # subframes at once, which fills the decoder's lanes
+_LIGHT_MHZ = 20  # bandwidth times links, up to which twice the rows cost less each
 _HARQ_ROUNDS = 6  # counted in a drop, for up to four transmissions
 _HARQ_BYTES = 2**27  # for the soft buffers of the points that run side by side
 
@@ -47,7 +48,8 @@ class CodedChain:
         has_harq = self.transmissions > 1
         harq_subframes = harq.PROCESSES * _HARQ_ROUNDS * -(-self.transmissions // 4)
         self.subframes_per_drop = link.subframes_per_drop or (harq_subframes if has_harq else 1)
-        self.drops_per_batch = _ROWS // min(self.subframes_per_drop, harq.PROCESSES)
+        is_light = not has_harq and link.bandwidth_mhz * link.tx_antennas * link.rx_antennas <= _LIGHT_MHZ
+        self.drops_per_batch = _ROWS * (1 + is_light) // min(self.subframes_per_drop, harq.PROCESSES)
         self.noise_variances = [10 ** (-snr_db / 10) for snr_db in case.snr_db]
 
         pdsch = self.grant.pdsch

@@ -33,7 +33,8 @@ class Round:
         self.numbers = numbers  # each row's subframe number
         self.counted = counted  # its subframes among the drop's counted ones; empty in the warm-up
         self.data = grant.data[numbers]
-        self._offers, self._background = self._new_blocks(), self._other_signals()
+        self._offers = self._new_blocks()
+        self._others, self._other_symbols = self._other_signals()
         self._last_sent: list[tuple[harq.Block, int]] | None = None
 
     def turns(self, processes: Processes) -> list[Turn]:
@@ -59,7 +60,9 @@ class Round:
         symbols = np.zeros((len(self.data), pdsch.layers, *self.data.shape[1:]), np.complex64)
         for process, row, layer, places in turns:
             pdsch.put(process.block.codeword.take(places), symbols[row, layer], int(self.numbers[row]), layer)
-        return precode(symbols, self.data, len(pdsch.pilots.ports)) + self._background
+        grid = precode(symbols, self.data, len(pdsch.pilots.ports))
+        grid[self._others] = self._other_symbols
+        return pdsch.pilots.insert(grid, self.numbers)
 
     def _new_blocks(self) -> dict[tuple[int, int], harq.Block]:
         """A random transport block for each (row, layer) that has data."""
@@ -75,9 +78,10 @@ class Round:
                 blocks.update(zip(product(rows, range(layers)), made, strict=True))
         return blocks
 
-    def _other_signals(self) -> np.ndarray:
-        """The pilots, and random QPSK at full power in place of control, sync, PBCH and other users."""
+    def _other_signals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where control, sync, PBCH and other users lie, and the random QPSK that stands for them."""
         pilots = self.grant.pdsch.pilots
-        labels = self.passage.streams.labels("other signals", (len(pilots.ports), *pilots.reserved.shape), 2)
-        level = ~(self.data | pilots.reserved) * np.float32(len(pilots.ports) ** -0.5)
-        return pilots.insert(qam(2).map(labels) * level[:, None], self.numbers)
+        ports = len(pilots.ports)
+        others = np.repeat(~(self.data | pilots.reserved)[:, None], ports, axis=1)
+        labels = self.passage.streams.labels("other signals", others.shape[1:], 2)
+        return others, qam(2).map(labels[others]) * np.float32(ports**-0.5)

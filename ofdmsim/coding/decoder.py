@@ -1,7 +1,8 @@
 """The turbo decoder: max-log-MAP with extrinsic values scaled by 0.75, and a stop as soon as the CRC holds.
 
 Code blocks are decoded side by side, one in each lane of a vector. A block that finishes hands its lane to
-the next in the queue, so an easy block never waits for a hard one. No block's result depends on another's.
+the next in the queue, and the weakest go first, so that few lanes idle while the last blocks finish. No
+block's result depends on another's.
 """
 
 from functools import cache
@@ -17,6 +18,7 @@ from ofdmsim.simd import load, shift_right, splat, store
 ITERATIONS = 8
 SOFT_SCALE = 16  # soft bits are int16 LLRs in steps of 1/16, up to SOFT_LIMIT
 _TILE = 128  # trellis steps that are moved in or out of the lanes together, to stay in the cache
+_GLANCE = 19  # one soft bit in so many is enough to tell a weak block from a strong one
 _IDLE = -1
 
 
@@ -41,11 +43,10 @@ def turbo_decode(
 
     blocks, rounds = np.full(LANES, _IDLE), np.zeros(LANES, int)
     remainders = np.ones((2, LANES), np.int16)
-    waiting = 0
-    while waiting < count or (blocks != _IDLE).any():
-        free = np.flatnonzero(blocks == _IDLE)[: count - waiting]
-        blocks[free], rounds[free] = waiting + np.arange(len(free)), 0
-        waiting += len(free)
+    queue = np.argsort(np.abs(soft[:, 0, ::_GLANCE]).sum(axis=1))
+    while len(queue) or (blocks != _IDLE).any():
+        free = np.flatnonzero(blocks == _IDLE)[: len(queue)]
+        blocks[free], rounds[free], queue = queue[: len(free)], 0, queue[len(free) :]
         _fill_lanes(soft, blocks, free, work)
 
         map_pass(first_order, systematic, first_parity, beliefs, posteriors, steps, betas)

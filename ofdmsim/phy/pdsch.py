@@ -97,7 +97,7 @@ class Pdsch:
         """The descrambled LLRs of one row of `equalized`, float32 (G,)."""
         symbols, gain = equalized.symbols[row, codeword], equalized.gain[row, codeword]
         llrs = soft_demap(symbols, gain, self._elements[subframe], self.bits_per_symbol, noise_variance)
-        llrs *= 1 - 2 * self.scrambling(subframe, codeword).view(np.int8)
+        _descramble(llrs, self.scrambling(subframe, codeword))
         return llrs
 
     def decode(
@@ -132,3 +132,9 @@ def _modulate(bits: np.ndarray, points: np.ndarray, places: np.ndarray, grid: np
             pair = pairs[np.uintp(k * depths + depth)]
             label = label << 2 | (pair & 1) << 1 | pair >> 8
         grid[np.uintp(places[k])] = points[np.uintp(label)]
+
+
+@kernel
+def _descramble(llrs: np.ndarray, sequence: np.ndarray) -> None:
+    for k in range(len(llrs)):
+        llrs[k] = -llrs[k] if sequence[k] else llrs[k]

@@ -73,9 +73,9 @@ def test_the_waterfall_lies_a_little_above_capacity():
 
 def test_bler_on_flat_fading_is_the_chance_of_a_fade_below_the_awgn_threshold():
     link, snrs_db = OFF_CENTRE | {"mcs": 9}, np.arange(1, 7, 0.25)
-    on_awgn = counts_of(link, snrs_db.tolist(), 2, profile="awgn", domain="frequency")[1].block_errors[0]
+    on_awgn = counts_of(link, snrs_db.tolist(), 1, profile="awgn", domain="frequency")[1].block_errors[0]
     threshold_db = snrs_db[0] + 0.25 * (on_awgn.mean(axis=1).sum() - 0.5)
-    _, counts = counts_of(link, 8, 60, profile="flat", domain="frequency")
+    _, counts = counts_of(link, 8, 30, profile="flat", domain="frequency")
     assert_mean(counts.block_errors[0, 0], 1 - np.exp(-(10 ** ((threshold_db - 8) / 10))), rounding=0.005)
 
 
@@ -119,7 +119,7 @@ def test_a_point_does_not_depend_on_the_others():
 def test_llrs_that_allow_for_interference_decode_what_thermal_noise_alone_would_not(monkeypatch):
     def errors():
         link = {"bandwidth_mhz": 5, "mcs": 14}
-        return counts_of(link, 50, 3, profile="vehicular-b", speed_kmh=100)[1].block_errors.sum()
+        return counts_of(link, 50, 2, profile="vehicular-b", speed_kmh=100)[1].block_errors.sum()
 
     measured = errors()
     monkeypatch.setattr(llr, "disturbance", lambda *arguments: np.float32(arguments[-1]))

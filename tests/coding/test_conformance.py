@@ -23,9 +23,10 @@ def test_short_rows_pass_but_not_by_five_db(row):
     assert curve.at(-5, 8).value < requirement.required_pct < curve.at(0, 8).value
 
 
-def test_a_slow_channel_gets_more_drops_than_a_fast_one():
-    slow, fast = (Curve(requirements()[row - 1], "ls-linear").fewest_drops() for row in (12, 26))
-    assert slow > 2 * fast
+@pytest.mark.parametrize(("spread", "least", "most"), [(0.1, 16, 16), (0.4, 64, 80), (2, 256, 256)])
+def test_drops_are_added_until_their_mean_power_is_known_to_five_percent(spread, least, most, monkeypatch):
+    monkeypatch.setattr(Curve, "_sample", lambda _, __, drops: [None, np.resize([spread, -spread], drops)])
+    assert least <= Curve(requirements()[4], "ls-linear").fewest_drops() <= most
 
 
 def test_the_control_variate_is_unbiased_and_its_interval_honest():
