@@ -91,7 +91,7 @@ def _searched_taps(grid: TapGrid, span_s: float) -> tuple[np.ndarray, np.ndarray
 
 @lru_cache(maxsize=64)
 def _mean_over_time(grid: TapGrid) -> np.ndarray:
-    """Weights (1, pilot) for a mean about the middle of the subframe, so that a fast path does not average out.
+    """Weights (1, pilot) for a mean about the middle, in which a fast path does not average out.
 
     Each subcarrier's weights centre on the same instant if they can, or staggered combs would leave aliases.
     """
@@ -142,19 +142,19 @@ def _ladder(grid: TapGrid, span_s: float) -> _Ladder:
 def _validate(
     components: np.ndarray,
     energies: np.ndarray,
-    count: int,
+    subcarriers: int,
     ends: np.ndarray,
     charges: np.ndarray,
     outside: np.ndarray,
     risks: np.ndarray,
 ) -> None:
-    """Fill `risks` (row, start, length) from `components` (row, rx, start, component) of `count` subcarriers."""
+    """Fill `risks` (row, start, length) from `components` (row, rx, start, component)."""
     by_ratio = np.empty(len(_RATIOS), np.float32)
     for row in range(len(risks)):
-        rounding = ROUNDING * energies[row] / count
+        rounding = ROUNDING * energies[row] / subcarriers
         for start in range(risks.shape[1]):
             for rung in range(len(ends)):
-                rest = energies[row] + rounding * count
+                rest = energies[row] + rounding * subcarriers
                 for ratio in range(len(_RATIOS)):
                     by_ratio[ratio] = 0
                 for k in range(ends[rung - 1] if rung else 0, ends[rung]):

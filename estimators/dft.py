@@ -11,7 +11,7 @@ from ofdmsim.estimators.fading import UNSMOOTHED
 from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.lmmse import Lmmse
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.estimators.pilot_table import pilot_mask, tabulate, unit_power
+from ofdmsim.estimators.pilot_table import lattice_span_s, pilot_mask, tabulate, unit_power
 from ofdmsim.estimators.staggered import merged_where_needed
 from ofdmsim.estimators.taps import TapGrid
 from ofdmsim.estimators.wiener import Pilots
@@ -19,7 +19,7 @@ from ofdmsim.estimators.wiener import Pilots
 # A tap is kept when its power is this many times what noise would put there.
 _ABOVE_NOISE = 3.0
 _LEAST_NOISE = 1e-3
-_ROUND_TRIPS = 12
+_ROUND_TRIPS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +85,7 @@ def _fit_taps(grid: TapGrid, slots: np.ndarray, kept: np.ndarray, ridge: np.ndar
 
     residual = direction = grid.correlate(slots) * kept
     taps, energy = np.zeros_like(residual), inner(residual, residual)
-    for _ in range(_ROUND_TRIPS):
+    for _ in range(_ROUND_TRIPS if lattice_span_s(grid.layout) else 2 * _ROUND_TRIPS):
         at_pilots = grid.response(direction)[..., grid.layout.subcarriers] * pilot_mask(grid.layout)
         image = grid.correlate(at_pilots) * kept + ridge * direction
         step = energy / inner(direction, image)

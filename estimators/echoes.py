@@ -1,6 +1,6 @@
 """The power delay profile of evenly spaced pilots: its noise floor, and the echoes that stand above it.
 
-Cross-validation can find neither for a long channel: a pilot left out of a grid that is only just dense enough
+Cross-validation can find neither for a long channel: a pilot left out of a grid that is barely dense enough
 cannot be predicted, and on staggered combs a late echo passes for an early path that fades fast.
 """
 
@@ -28,7 +28,7 @@ _SILENT_SHARE = 0.55
 
 @dataclass(frozen=True, eq=False)
 class DelayProfile:
-    """Each half of the band is transformed alone, since the gap at DC would smear aliases. So a step is two taps.
+    """Each half of the band goes alone, since the gap at DC would smear aliases. A step is two taps.
 
     Attributes:
         means, changes: the power of a delay's mean over the subframe, and of its change, (row, step).
@@ -74,7 +74,7 @@ class DelayProfile:
         )
 
     def _worth(self, steps: np.ndarray) -> np.ndarray:
-        """What each of `steps` (row, step) adds to the estimate, less the noise that it lets in, over the floor."""
+        """What each of `steps` (row, step) gains, less the noise that it lets in, over the floor."""
         layout, size = self.grid.layout, self.means.shape[1]
         rows = size * np.arange(len(steps))[:, None]
 

@@ -25,11 +25,8 @@ class LsLinear:
     def __call__(self, obs: Observation) -> np.ndarray:
         grid = np.empty(obs.shape, np.complex64)
         links = obs.shape[0] * obs.shape[1]
-        _interpolate(
-            obs.pilots.reshape(links, obs.pilots.shape[-1]),
-            *_linear_plan(obs._layout),
-            grid.view(np.float32).reshape(links, obs.shape[2], 2 * obs.shape[3]),
-        )
+        parts = grid.view(np.float32).reshape(links, obs.shape[2], 2 * obs.shape[3])
+        _interpolate(obs.pilots.reshape(links, obs.pilots.shape[-1]), *_linear_plan(obs._layout), parts)
         return grid
 
 
@@ -74,7 +71,7 @@ def _nearest_pilots(layout: PilotLayout) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def _linear_plan(layout: PilotLayout) -> tuple[np.ndarray, ...]:
+def _linear_plan(layout: PilotLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     pairs, shares = [], []
     for pilots in _pilots_by_symbol(layout):
         known_hz = layout.frequencies_hz[layout.pilot_subcarriers[pilots]]

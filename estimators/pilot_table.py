@@ -24,7 +24,7 @@ def tabulate(layout: PilotLayout, pilots: np.ndarray) -> np.ndarray:
 
 
 def mix_symbols(layout: PilotLayout, pilots: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Sums of the table's rows with real `weights` (row or 1, sum, pilot symbol): (row, rx, sum, subcarrier)."""
+    """The table's rows added with real `weights` (row, sum, pilot symbol): (row, rx, sum, subcarrier)."""
     return (weights[:, None] @ tabulate(layout, pilots).view(np.float32)).view(np.complex64)
 
 
@@ -56,14 +56,14 @@ def one_symbol(layout: PilotLayout) -> PilotLayout:
 
 
 def unit_power(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row of (row, rx, pilot) scaled to a mean power of 1, unless it is 0, and the amplitudes taken out."""
+    """Each row of (row, rx, pilot) at a mean power of 1, unless it is 0, and the amplitudes taken out."""
     scales = np.sqrt(np.mean(np.square(np.abs(pilots), dtype=float), axis=(1, 2)))
     scales[scales < np.finfo(np.float32).tiny] = 1
     return pilots * (1 / scales).astype(np.float32)[:, None, None], scales
 
 
 def merge_combs(layout: PilotLayout, pilots: np.ndarray) -> tuple[np.ndarray, float]:
-    """`tabulate`, with each subcarrier's gaps filled by straight lines in time, and the factor on the noise."""
+    """`tabulate`, with the gaps filled by straight lines in time, and the factor on the noise."""
     table = tabulate(layout, pilots)
     if pilot_mask(layout).all():
         return table, 1.0
@@ -85,7 +85,10 @@ def _gap_weights(layout: PilotLayout) -> np.ndarray:
 def lattice_span_s(layout: PilotLayout) -> float | None:
     """The range of delays that pilots resolve if their subcarriers are about evenly spaced, or else None."""
     steps = np.diff(layout.subcarriers)
-    if not len(steps) or np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 3) < 0.7:
+    if not len(steps):
         return None
-    usual_step = steps[np.abs(steps - np.median(steps)) <= 1].mean()
+    middle = np.quantile(steps, 0.5, method="lower")
+    if np.mean(np.abs(steps - middle) <= middle / 3) < 0.7:
+        return None
+    usual_step = steps[np.abs(steps - middle) <= 1].mean()
     return float(1 / (usual_step * np.diff(layout.frequencies_hz).min()))

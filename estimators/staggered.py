@@ -12,7 +12,7 @@ from ofdmsim.estimators.pilot_table import merge_combs, one_symbol, pilot_mask
 def merged_where_needed(
     obs: Observation, spans_s: np.ndarray, by_symbol: Callable[[Observation, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Call `by_symbol(some rows, which)`, with the combs merged in those whose span of delays one cannot resolve.
+    """Call `by_symbol(some rows, which)`, with the combs merged where one cannot resolve `spans_s`.
 
     Merging interpolates each comb in time, which doubles the reach in delay but costs dearly at speed.
     """

@@ -33,8 +33,8 @@ ROUNDING = 1e-5
 _FEWEST_TO_VALIDATE = 6
 # What fades or lies outside a long run disturbs staggered combs at least as much as this noise.
 _ALIASING = 2e-3
-# Among many filters, some fit the noise by luck. This much more is charged for each degree of freedom.
-_LUCK = 0.7
+# Among many filters, some fit the noise by luck, and the more so the more of the pilots they use up.
+_LUCK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +65,15 @@ class Pilots:
     def centred(self, rows: np.ndarray, centres: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
         """Some rows with the taps `centres` moved to delay 0, and the range of ratios to try, (row, 2).
 
-        The rows come as `parts`: real parts and then imaginary parts, float32 (row, 2 * rx, pilot). A long run
-        of `taps` looks too much like noise for its ratio to be told by fitting.
+        The rows come as `parts`: real parts and then imaginary parts, float32 (row, 2 * rx, pilot).
+        A long run of `taps` looks too much like noise for its ratio to be told by fitting.
         """
         parts = np.empty((len(rows), 2 * self.values.shape[1], self.values.shape[2]), np.float32)
         _advance(self.values, rows, centres, self.grid.pilot_bins, self.grid.turns, parts)
         if taps <= most_taps_to_validate(self.grid.layout):
             return parts, self._any_level[rows]
-        lattice = len(self.grid.layout.subcarriers) >= _FEWEST_TO_VALIDATE
-        noise = np.maximum(self.profile.noise if lattice else 0, self.least_noise)[rows]
+        floor_shows = len(self.grid.layout.subcarriers) >= _FEWEST_TO_VALIDATE
+        noise = np.maximum(self.profile.noise if floor_shows else 0, self.least_noise)[rows]
         if not pilot_mask(self.grid.layout).all():
             noise = noise + _ALIASING
         return parts, _levels_up_to(1.3 * np.maximum(1 - noise, 0.1) / noise)[:, None].repeat(2, axis=1)
@@ -95,7 +95,7 @@ class WienerFilter:
         in_time: (pilot symbol, component), or None if the pilots' subcarriers change between symbols.
         across: (pilot subcarrier, component), or else (pilot, component).
         gains: 1 / (eigenvalue + 1 / ratio), (ratio, component).
-        charges: what energy in each component adds to the risk, and last, energy in none: (ratio, component + 1).
+        charges: what energy in each component, and last in none, adds to the risk: (ratio, component + 1).
         freedoms: the degrees of freedom that the filter uses, (ratio,).
     """
 
@@ -113,7 +113,7 @@ class WienerFilter:
         return (values.reshape(-1, len(self.across)) @ self.across).reshape(*parts.shape[:2], -1)
 
     def risks(self, parts: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's mean squared error on a pilot left out, at its best ratio, and the index of that ratio."""
+        """Each row's mean squared error on a pilot left out, at its best ratio, and that ratio's index."""
         risks, levels = np.empty(len(parts)), np.empty(len(parts), np.int64)
         _least_risks(self._analyse(parts), parts[0].size / 2, ranges, self.charges, risks, levels)
         return risks, levels
@@ -166,13 +166,13 @@ def by_validation(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray,
     a subcarrier in all symbols at once, as those without pilots are.
     """
     used = (1 - left).sum(axis=-1, keepdims=True) / size
-    inflation = (1 + 2 * _LUCK * used) / np.maximum(1 - used, 1e-9) ** 2
+    inflation = (1 + used) / np.maximum(1 - used, 1e-9) ** (2 + _LUCK)
     outside = (inflation.sum(axis=(1, 2)) + blocks - left.shape[1]) / blocks
     return left**2 * inflation, outside if left.shape[2] < size else np.ones(len(left))
 
 
 def _by_likelihood(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The charges that make the risk exp(-log likelihood per pilot), up to a factor, at the best noise level."""
+    """The charges that make the risk exp(-log likelihood per pilot) at the best noise level."""
     volume = np.exp(-np.log(left).sum(axis=(1, 2)) / (blocks * size))
     return left * volume[:, None, None], volume
 

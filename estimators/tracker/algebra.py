@@ -28,7 +28,7 @@ def fill_wave(delay: float, bins: np.ndarray, size: int, width: int, wave: np.nd
 
 @kernel
 def summit(before: float, middle: float, after: float) -> tuple[float, float]:
-    """The offset and the height of a peak in power, from three taps, by a parabola through their amplitudes."""
+    """The offset and the height of a peak in power, by a parabola through three amplitudes."""
     before, middle, after = np.sqrt(before), np.sqrt(middle), np.sqrt(after)
     offset = (after - before) / (2 * (2 * middle - before - after) + 1e-300)
     height = middle + offset * (after - before) / 4

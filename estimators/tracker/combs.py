@@ -22,7 +22,8 @@ _OVERSAMPLING = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Combs:
-    """
+    """The distinct sets of subcarriers that the pilot symbols use.
+
     Attributes:
         grid: the fine taps on which paths are sought.
         of_symbol: each pilot symbol's comb, (pilot symbol,).
@@ -72,7 +73,7 @@ class Combs:
 
     @cached_property
     def stagger(self) -> tuple[float, np.ndarray] | None:
-        """If two combs interleave: how far apart one of them confuses paths, and weights on the pilot symbols.
+        """If two combs interleave: the period of one's aliases, and weights on the pilot symbols.
 
         The weights measure what flips its sign from comb to comb in a gain, and ignore what is slow in it.
         """
@@ -93,7 +94,7 @@ class Combs:
         return np.ascontiguousarray(values.swapaxes(1, 2))
 
     def delay_powers(self, values: np.ndarray, mixes: np.ndarray, taps: np.ndarray) -> np.ndarray:
-        """|Sum of values * exp(+j 2 pi f tau)|^2 over antennas, for `mixes` (pilot symbol, mix): (mix, tap)."""
+        """The power at a run of `taps` of each of some `mixes` (pilot symbol, mix): (mix, tap)."""
         spectra = np.zeros((mixes.shape[1], values.shape[1], self.grid.size), np.complex64)
         _spread(values, mixes, self.of_symbol, self.sizes, self.bins, spectra)
         powers = np.zeros((len(spectra), len(taps)))

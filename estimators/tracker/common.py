@@ -1,4 +1,4 @@
-"""The search for a subframe's common paths: add what the residual shows, refine, and drop what does not pay."""
+"""The search for common paths: add what the residual shows, refine, and drop what does not pay."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -114,7 +114,7 @@ class Search:
         return np.where(fit.paths.alike.any(axis=1), 1, expit(self.log_odds(fit)))
 
     def _keepers(self, fit: Fit) -> np.ndarray | None:
-        """Which paths stay, unless all do. Those that stand in for each other all look idle, so one goes at a time."""
+        """Which paths stay, unless all do. Alike paths all look idle, so they go one at a time."""
         odds = self.log_odds(fit)
         if min(odds.tolist()) > _ODDS_TO_STAY_IF_ALIKE:
             return None

@@ -21,7 +21,9 @@ _ABSENT = 0.08
 _SWEEPS = 2
 # Taps of neighbouring pilot symbols that are this close, in cells, are one path.
 _SAME_PATH = 0.3
+# A life is this long, plus this many gaps between pilot symbols times the odds that a tap outlasts one.
 _SHORTEST_LIFE_SYMBOLS = 2.2
+_LIFE_PER_ODDS = 3.0
 
 
 def worth_alone(energies: np.ndarray, antennas: int) -> np.ndarray:
@@ -31,7 +33,7 @@ def worth_alone(energies: np.ndarray, antennas: int) -> np.ndarray:
 
 
 def short_lived(fit: Fit) -> np.ndarray:
-    """How much better each common path is explained as dynamic taps in a run of pilot symbols, in evidence."""
+    """The evidence that each common path would gain as dynamic taps in a run of pilot symbols."""
     combs, antennas = fit.paths.subframe.combs, fit.gains.shape[1]
     size = combs.count / len(combs.of_symbol)
     leftovers = (fit.residual.conj() @ fit.paths.waves[combs.of_symbol].mT).conj()
@@ -61,14 +63,17 @@ class DynamicTaps:
         self.gains = np.zeros((len(self._sizes), antennas, MOST_TAPS), complex)
 
     def pursue(self, residual: np.ndarray, least_noise: float, proven: bool) -> None:
-        """Add, refine and drop taps, in `residual` too. Unless they are `proven`, the first must be strong."""
+        """Add, refine and drop taps, in `residual` too. Unless `proven`, the first must be strong."""
         combs, antennas, taps = self.combs, residual.shape[1], self.window.taps
         count, (places, heights) = combs.count * antennas, np.empty((2, len(residual)))
         for attempt in range(MOST_TAPS):
             spent = self.counts.sum() * (antennas + _NOISE_PER_TAP)
             noise = max(np.vdot(residual, residual).real / max(count - spent, count / 4), least_noise)
             _highest_peaks(combs.delay_powers(residual, np.eye(len(residual)), taps), places, heights)
-            margins = worth_alone(heights / (self._sizes * noise), antennas) - self._price
+            # ICI comes and goes with the fading, so a symbol may be noisier than the rest.
+            own = np.square(np.abs(residual)).sum(axis=(1, 2)) - heights / self._sizes
+            floors = np.maximum(self._sizes * noise, own / antennas)
+            margins = worth_alone(heights / floors, antennas) - self._price
             if not (proven or attempt) and margins.clip(0).sum() < _PROOF:
                 return
             new = np.flatnonzero((margins > 0) & (self.counts < np.minimum(self._sizes // 3, MOST_TAPS)))
@@ -101,7 +106,7 @@ class DynamicTaps:
             axis=2
         )
         share = np.sum(lasting * powers[:-1]) / max(powers[:-1].sum(), 1e-300)
-        life = _SHORTEST_LIFE_SYMBOLS + gap * share / max(1 - share, 0.1) * 3
+        life = _SHORTEST_LIFE_SYMBOLS + _LIFE_PER_ODDS * gap * share / max(1 - share, 0.1)
         weights = np.minimum(linear, 1 - distances / life).clip(0)
         lent = gains[sources] * weights[..., None, None]
         return delays[sources].reshape(len(sources), -1), np.moveaxis(lent, 2, 0).reshape(
@@ -111,7 +116,7 @@ class DynamicTaps:
 
 @lru_cache(maxsize=64)
 def _neighbours(layout: PilotLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The pilot symbols that each symbol borrows from, their weights on a line, their distances; the usual gap."""
+    """The pilot symbols that each symbol borrows from, their weights and distances, and the usual gap."""
     weights, symbols = UNSMOOTHED.correlation(layout).clip(0, 1), np.arange(len(layout.times_s))[:, None]
     sources = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
     distances = np.abs(symbols - layout.symbols[sources])
@@ -143,7 +148,7 @@ def _relax(
     delays: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """Put each tap back in turn, move it a Newton step, and take it out again, unless it has become too weak."""
+    """Put each tap back in turn, move it a Newton step, and take it out again, unless it is too weak."""
     wave, x = np.empty(bins.shape[1], np.complex128), np.empty(bins.shape[1])
     for s in range(len(residual)):
         size, own_bins = sizes[combs[s]], bins[combs[s]]

@@ -15,13 +15,11 @@ from ofdmsim.estimators.tracker.combs import Combs
 from ofdmsim.estimators.tracker.common import Search
 from ofdmsim.estimators.tracker.fit import Subframe
 from ofdmsim.estimators.tracker.motion import motions
-from ofdmsim.estimators.tracker.prior import Window
+from ofdmsim.estimators.tracker.prior import EARLIEST_S, LATEST_S, Window
 from ofdmsim.estimators.tracker.track import Track, track
 from ofdmsim.estimators.wiener import Pilots
 
-# Uneven pilots are searched over these delays, and even ones over all that they resolve, from a little early.
-_EARLIEST_S = -6e-6
-_LATEST_S = 34e-6
+# Evenly spaced pilots are searched over all the delays that they resolve, at first from this early.
 _LEAD_S = 1e-6
 
 
@@ -51,10 +49,10 @@ class PathTracker:
         options.check_flag("dynamic", self.dynamic)
 
     def check(self, layout: PilotLayout) -> list[str]:
-        return (
-            options.range_notices("path-tracker", layout, *self._delay_range_s(layout))
-            if self._is_told
-            else []
+        if not self._is_told:
+            return []
+        return options.range_notices(
+            "path-tracker", self._dense.resolving(layout), *self._delay_range_s(layout)
         )
 
     def __call__(self, obs: Observation) -> Estimate:
@@ -63,7 +61,7 @@ class PathTracker:
         first_s, last_s = self._delay_range_s(layout)
         window = Window(combs, first_s / combs.cell_s, last_s / combs.cell_s)
         candidates = motions(layout, self.doppler_hz, self.smoothing)
-        wraps = not self._is_told and (lattice_span_s(layout) or np.inf) < _LATEST_S - _EARLIEST_S
+        wraps = not self._is_told and last_s < LATEST_S
         tracks = [
             track(Search(Subframe(combs, values, float(noise)), window, candidates), wraps, self.dynamic)
             for values, noise in zip(combs.arrange(pilots.values), pilots.least_noise, strict=True)
@@ -88,10 +86,10 @@ class PathTracker:
 
     def _delay_range_s(self, layout: PilotLayout) -> tuple[float, float]:
         if self._is_told:
-            return options.delay_range_s(layout, self.min_delay_us, self.max_delay_us)
-        span_s = lattice_span_s(layout) or np.inf
-        if span_s >= _LATEST_S - _EARLIEST_S:
-            return _EARLIEST_S, _LATEST_S
+            return self._dense.delay_range_s(layout)
+        span_s = lattice_span_s(self._dense.resolving(layout)) or np.inf
+        if span_s > LATEST_S + _LEAD_S:
+            return EARLIEST_S, LATEST_S
         lead_s = min(_LEAD_S, span_s / 10)
         return -lead_s, span_s - lead_s
 

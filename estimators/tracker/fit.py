@@ -72,7 +72,7 @@ class Fit:
     Attributes:
         gains: (pilot symbol, rx, path).
         noise: the variance of noise plus interference that makes the pilots likeliest.
-        evidence: their log likelihood, with the gains integrated out.
+        evidence: their log likelihood, with the gains integrated out, less the price of the motion.
     """
 
     def __init__(self, paths: Paths, ratios: np.ndarray, motion: Motion) -> None:
@@ -86,7 +86,8 @@ class Fit:
         explained, log_determinant = algebra.infer(*self._problem, self._root, self.gains, self._by_path)
         misfit = max(subframe.energy - explained, 0)
         self.noise = max(misfit / subframe.count, subframe.least_noise)
-        self.evidence = -(misfit / self.noise + subframe.count * math.log(self.noise) + log_determinant)
+        unlikeliness = misfit / self.noise + subframe.count * math.log(self.noise) + log_determinant
+        self.evidence = -unlikeliness - motion.price
 
     @property
     def worth(self) -> np.ndarray:

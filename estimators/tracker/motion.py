@@ -12,6 +12,8 @@ from ofdmsim.estimators.layout import PilotLayout
 _DOPPLERS_HZ = (4, 10, 22, 42, 70, 110, 160, 230, 330, 470, 670, 950, 1350, 1900, 2700, 3800)
 # Pilot symbols follow a Doppler up to half their rate; staggered ones must also tell it from an alias.
 _MOST_TURNS_BETWEEN_PILOTS = 0.4
+# A Doppler is e times less likely than one that is this much lower.
+_RARER_EVERY_HZ = 300
 # A shape is left out if even the strongest path would raise it less than this over the noise.
 _NEGLIGIBLE = 0.03
 
@@ -22,12 +24,14 @@ class Motion:
 
     Attributes:
         doppler_hz: infinite if each pilot symbol stands alone.
+        price: the log odds against it, beside a channel that stands still.
         powers: each shape's mean power, descending, (shape,).
         shapes: the first n shapes for each n from 1, (pilot symbol, n).
         to_symbols: carries a gain from the pilot symbols to all symbols, (symbol, pilot symbol).
     """
 
     doppler_hz: float
+    price: float
     powers: np.ndarray
     shapes: list[np.ndarray]
     to_symbols: np.ndarray
@@ -62,6 +66,7 @@ def _motion(layout: PilotLayout, fading: Fading) -> Motion:
     shapes = vectors * np.sqrt(values)
     return Motion(
         np.inf if fading == UNSMOOTHED else fading.doppler_hz,
+        fading.doppler_hz / _RARER_EVERY_HZ,
         values / len(vectors),
         [shapes[:, : count + 1].copy() for count in range(len(values))],
         correlation @ vectors / values @ vectors.T,

@@ -8,6 +8,9 @@ import numpy as np
 from ofdmsim.estimators.tracker.combs import Combs
 from ofdmsim.jit import kernel
 
+# Paths are sought over these delays, as far as the pilots tell them apart.
+EARLIEST_S = -6e-6
+LATEST_S = 34e-6
 # Paths are expected anywhere, thinning out with delay, and more often the nearer they are to other paths.
 _SCATTERED = 2.0
 _THINNING_S = 10e-6

@@ -75,7 +75,7 @@ def peaks(
 
 
 def twins(window: Window, fit: Fit, tried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The aliases that may be hiding in paths whose gains flip from comb to comb, other than those `tried`."""
+    """The aliases that may be hiding in paths whose gains flip from comb to comb, unless `tried`."""
     combs = window.combs
     if combs.stagger is None:
         return _NONE
@@ -104,7 +104,7 @@ def _weigh(
     thinning: float,
     table: np.ndarray,
 ) -> int:
-    """Write a `_Peak` for each high peak of `profile`, and count them. `energies` (shape, tap) are over the noise."""
+    """Write a `_Peak` for each high peak, and count them. `energies` (shape, tap) are over the noise."""
     floors, least, count = np.empty(len(shares)), 0.0, 0
     for k in range(len(shares)):
         total = 0.0

@@ -9,6 +9,7 @@ from scipy.special import softmax
 from ofdmsim.estimators.tracker.common import MOST_PATHS, Search
 from ofdmsim.estimators.tracker.dynamic import DynamicTaps, short_lived
 from ofdmsim.estimators.tracker.fit import Fit, Paths
+from ofdmsim.estimators.tracker.prior import EARLIEST_S
 
 _MOST_ALTERNATIONS = 4
 # Common paths become dynamic taps if that gains this much evidence: each, and the first of them together.
@@ -16,10 +17,15 @@ _EACH_SHORT_LIVED = 2.0
 _FIRST_SHORT_LIVED = 8.0
 # Another alternation is not worth while once the noise falls by less than this factor.
 _PROGRESS = 0.85
+# A late path may be the ghost of one that lies this near to its alias.
 _GHOST_CELLS = 2.5
+# From this Doppler on, the search for common paths watches for dynamic ones.
 _RESTLESS_HZ = 600
-_EARLIEST_S = -6e-6
+# With this many common paths, what they leave is more of the same and not dynamic taps.
+_CROWDED = MOST_PATHS - 4
+# Late paths that are this near to the strongest of them are unwrapped with it.
 _LEAD_S = 1.5e-6
+# On each side of the likeliest.
 _DOPPLERS_AVERAGED = 2
 # What a delay, and the search for it, add to a path's degrees of freedom.
 _FREEDOM_OF_DELAY = 0.7
@@ -27,7 +33,8 @@ _FREEDOM_OF_DELAY = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """
+    """The paths of one subframe.
+
     Attributes:
         delays: of the common paths, in cells, (path,).
         gains: theirs, (rx, symbol, path).
@@ -49,7 +56,7 @@ def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     if wraps:
         search, fit = _unwrap(search, fit, until)
     taps = DynamicTaps(search.window, fit.gains.shape[1])
-    if dynamic and len(fit.delays) < MOST_PATHS - 4:
+    if dynamic and len(fit.delays) < _CROWDED:
         search, fit = _alternate(search, fit, taps)
 
     chances = search.chances(fit)
@@ -70,7 +77,7 @@ def _is_restless(fit: Fit) -> bool:
 
 
 def _fold(search: Search, fit: Fit) -> Fit:
-    """On two staggered symbols, move late paths back to where they alias if they are only another's fading."""
+    """On two staggered symbols, move late paths back to their aliases if they are others' fading."""
     stagger = search.subframe.combs.stagger
     if stagger is None or len(fit.gains) > 2:
         return fit
@@ -82,10 +89,10 @@ def _fold(search: Search, fit: Fit) -> Fit:
 
 
 def _unwrap(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> tuple[Search, Fit]:
-    """Move the window earlier, and the last paths to its start, if the gap at DC shows that they belong there."""
+    """Move the window earlier, and the last paths to its start, if the gap at DC says so."""
     window, cell_s = search.window, search.subframe.combs.cell_s
     span, lead = window.last - window.first, _LEAD_S / cell_s
-    late = fit.delays - span > _EARLIEST_S / cell_s
+    late = fit.delays - span > EARLIEST_S / cell_s
     late &= fit.delays > window.first + 0.7 * span
     if not late.any():
         return search, fit
