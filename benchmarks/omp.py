@@ -25,7 +25,7 @@ def times_faster_than_sklearn() -> float:
         return orthogonal_mp_gram(phi.T @ phi, phi.T @ y, n_nonzero_coefs=_SPARSITY)
 
     np.testing.assert_allclose(ours(), theirs(), atol=1e-9)
-    return float(np.median([cpu_s(theirs, repeats=1) / cpu_s(ours) for _ in range(3)]))
+    return float(np.median([cpu_s(theirs, repeats=1) / cpu_s(ours) for _ in range(7)]))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdmsim import simd
-from ofdmsim.estimators.solvers.dictionary import LANES, Gram
+from ofdmsim.estimators.solvers.dictionary import LANES, Gram, aligned
 from ofdmsim.estimators.solvers.fit import entry, power
 from ofdmsim.estimators.solvers.gated import fill_gated
 from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
@@ -65,7 +65,7 @@ def bayes_smp(
     def run(problems: Problems) -> None:
         first_noise = fill_gated(problems, sparsity)
         slots = problems.targets.shape[1]
-        residuals = np.zeros_like(problems.targets[0])
+        residuals = aligned(problems.targets.shape[1:], problems.targets.dtype)
         _bayes_smp(
             _Posterior(problems.dictionary.gram, residuals, np.zeros(slots, complex), np.zeros(slots)),
             problems.targets,

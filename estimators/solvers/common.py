@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ofdmsim.estimators.solvers.dictionary import aligned
 from ofdmsim.estimators.solvers.fit import NONE, Fit, add, best_atom, coordinate, correlate, new_fit, power
 from ofdmsim.estimators.solvers.problem import UNKNOWN, Problems
 from ofdmsim.estimators.solvers.routine import routine
@@ -23,9 +24,11 @@ def detect_common_taps(
     supports = np.full((len(problems.targets), most), NONE)
     supports[:, : len(prior)] = prior
     energies = problems.energies.sum(axis=1)
+    room = aligned((problems.targets.shape[1] + 1, *problems.targets.shape[2:]), problems.targets.dtype)
+    room[-1] = 0
     _detect(
         new_fit(problems.dictionary.gram, most),
-        np.zeros((problems.targets.shape[1] + 1, *problems.targets.shape[2:]), problems.targets.dtype),
+        room,
         problems.targets,
         problems.noise_variances,
         problems.dictionary.shape[0],

@@ -5,12 +5,15 @@ The kernels never see Phi. They work on its Gram matrix and on the correlations 
 is real and two if it is complex, padded to a whole number of SIMD vectors.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 LANES = 16
+_CACHE_LINE = 64
 
 # The published algorithms take Phi's columns to be of about one norm, and compare raw correlations and gains.
 # So do we, unless the norms differ by more than this factor: then the columns are normalised first.
@@ -88,16 +91,25 @@ class Dictionary:
     def correlate(self, measurements: np.ndarray) -> np.ndarray:
         """Phi^H y for each y in contiguous (problem, slot, M), as planes (problem, slot, part, width)."""
         rows = measurements.view(self.analysis.dtype).reshape(-1, len(self.analysis))
-        return (rows @ self.analysis).reshape(*measurements.shape[:2], self.parts, len(self.gram.weights))
+        targets = aligned((*measurements.shape[:2], self.parts, len(self.gram.weights)), rows.dtype)
+        np.matmul(rows, self.analysis, out=targets.reshape(len(rows), -1))
+        return targets
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An empty array that starts on a cache line. A vector that straddles two takes twice as long to move."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def _planes(values: np.ndarray, dtype: type) -> np.ndarray:
     """(..., N) as real (part, ..., width)."""
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
     count = values.shape[-1]
-    planes: np.ndarray = np.zeros((len(parts), *values.shape[:-1], count + -count % LANES), dtype)
+    planes = aligned((len(parts), *values.shape[:-1], count + -count % LANES), dtype)
     for plane, part in zip(planes, parts, strict=True):
-        plane[..., :count] = part
+        plane[..., :count], plane[..., count:] = part, 0
     return planes
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdmsim import simd
-from ofdmsim.estimators.solvers.dictionary import LANES, Gram
+from ofdmsim.estimators.solvers.dictionary import LANES, Gram, aligned
 from ofdmsim.estimators.solvers.routine import routine
 
 NONE = -1  # no atom
@@ -46,8 +46,8 @@ def new_fit(gram: Gram, capacity: int) -> Fit:
         gains=np.zeros(room, complex),
         scratch=np.zeros(room, complex),
         rounded=np.zeros((max(room, LANES), 2), gram.planes.dtype),
-        correlations=np.zeros((len(gram.planes), len(gram.weights)), gram.planes.dtype),
-        scores=np.zeros_like(gram.weights),
+        correlations=aligned((len(gram.planes), len(gram.weights)), gram.planes.dtype),
+        scores=aligned(gram.weights.shape, gram.weights.dtype),
     )
 
 

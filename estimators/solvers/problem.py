@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from ofdmsim.errors import UserError
 from ofdmsim.estimators.solvers.dictionary import Dictionary
+from ofdmsim.jit import kernel
 
 Matrix = ArrayLike | Dictionary
 UNKNOWN = -1.0  # a noise variance that was not given
 
 _MOST_COLUMNS = 16_384  # a complex Gram matrix of 4 GB
+_PROBLEMS_AT_ONCE = 200  # so that their correlations stay in the cache
 _LOUDEST_NOISE = 1e10  # times the peak of Y: enough to drown it, and far from overflow
 
 
@@ -81,33 +83,52 @@ def _solve(
     slot_by_slot: bool,
 ) -> np.ndarray:
     *batch, rows, slots = y.shape
-    columns, real = dictionary.shape[1], dictionary.analysis.dtype
+    columns = dictionary.shape[1]
     if y.size == 0:
         return np.zeros((*batch, columns, slots), dictionary.dtype)
 
-    measurements = np.array(y.swapaxes(-1, -2), dictionary.dtype, order="C").view(real)
-    measurements = measurements.reshape(-1, 1 if slot_by_slot else slots, rows * dictionary.parts)
+    measurements = y.mT.reshape(-1, 1 if slot_by_slot else slots, rows)
+    noise = np.repeat(noise, slots if slot_by_slot else 1)
+    taps = np.zeros((*measurements.shape[:2], columns), dictionary.dtype)
+    for first in range(0, len(taps), _PROBLEMS_AT_ONCE):
+        some = slice(first, first + _PROBLEMS_AT_ONCE)
+        _solve_scaled(run, measurements[some], dictionary, noise[some], taps[some])
+    return taps.reshape(*batch, slots, columns).mT
+
+
+def _solve_scaled(
+    run: Callable[[Problems], None], y: np.ndarray, dictionary: Dictionary, noise: np.ndarray, out: np.ndarray
+) -> None:
+    """From (problem, slot, M) into the zeros in `out`, (problem, slot, N)."""
+    real = dictionary.analysis.dtype
+    measurements, taps = np.array(y, dictionary.dtype, order="C").view(real), out.view(real)
     peaks = np.abs(measurements).max(axis=(1, 2), keepdims=True)
     if not np.isfinite(peaks).all():
         raise UserError("expected Y to be finite, got NaN or infinity")
     peaks[peaks == 0] = 1
     measurements /= peaks
-
-    noise = np.repeat(noise, slots if slot_by_slot else 1)
     with np.errstate(over="ignore"):
         deviations = np.minimum(np.sqrt(np.abs(noise)) / peaks.ravel(), _LOUDEST_NOISE)
-    problems = Problems(
-        dictionary,
-        targets=dictionary.correlate(measurements),
-        energies=np.vecdot(measurements, measurements).astype(float),
-        noise_variances=np.where(noise == UNKNOWN, UNKNOWN, deviations**2),
-        taps=np.zeros((*measurements.shape[:2], columns, dictionary.parts), real),
+    run(
+        Problems(
+            dictionary,
+            targets=dictionary.correlate(measurements),
+            energies=np.vecdot(measurements, measurements).astype(float),
+            noise_variances=np.where(noise == UNKNOWN, UNKNOWN, deviations**2),
+            taps=taps.reshape(*out.shape, dictionary.parts),
+        )
     )
-    run(problems)
-    taps = problems.taps.reshape(*measurements.shape[:2], -1)
-    taps *= peaks
-    taps /= np.repeat(dictionary.norms, dictionary.parts)
-    return taps.view(dictionary.dtype).reshape(*batch, slots, columns).swapaxes(-1, -2)
+    _scale_back(taps, peaks.ravel(), np.repeat(1 / dictionary.norms, dictionary.parts))
+
+
+@kernel
+def _scale_back(taps: np.ndarray, peaks: np.ndarray, inverse_norms: np.ndarray) -> None:
+    """In one pass, which NumPy cannot do and which matters beside solvers this fast."""
+    for problem in range(taps.shape[0]):
+        peak = peaks[problem]
+        for slot in range(taps.shape[1]):
+            for column in range(taps.shape[2]):
+                taps[problem, slot, column] *= peak * inverse_norms[column]
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:

@@ -61,9 +61,9 @@ def _gain(by_snr: _Curves, names: list[str], rivals: list[str]) -> Finding:
     for at_db in _LOW_SNRS_DB:
         wanted = np.clip(by_snr.behind[rivals].min(axis=1)[at_db], 1e-12, 1e12)
         gains_db.append(at_db - np.interp(-np.log(wanted), -np.log(own), snr_db, right=np.inf))
-        amount = f"{'over ' * int(wanted > own[0])}{gains_db[-1]:+.1f} dB"
-        texts.append(f"{'never catches up' if wanted < own[-1] else amount} at {at_db:g} dB")
-    return max(gains_db) >= _LEAST_GAIN_DB, ", ".join(texts)
+        amount = f"{'over ' * int(wanted > own[0])}{gains_db[-1]:+z.1f} dB"
+        texts.append(f"at {at_db:g} dB, {'never catches up' if wanted < own[-1] else amount}")
+    return max(gains_db) >= _LEAST_GAIN_DB, "; ".join(texts)
 
 
 def _always_lower(by_l: _Curves, names: list[str], rivals: list[str]) -> Finding:

@@ -62,7 +62,7 @@ def curves_as_described(width):
 def test_curves_as_the_paper_describes_them_pass_every_claim():
     verdicts = judge(curves_as_described(width=1.001), 10)
     assert [(verdict.holds, verdict.is_close) for verdict in verdicts] == [(True, False)] * len(CLAIMS)
-    assert {verdict.measured for verdict in verdicts[:3]} == {"+2.0 dB at 0 dB, +2.0 dB at 5 dB"}
+    assert {verdict.measured for verdict in verdicts[:3]} == {"at 0 dB, +2.0 dB; at 5 dB, +2.0 dB"}
     assert all(verdict.is_close for verdict in judge(curves_as_described(width=1.3), 10))
 
 

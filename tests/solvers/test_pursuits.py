@@ -108,6 +108,11 @@ def test_leading_axes_are_independent_problems(solver):
     assert solver(ys[:0], phis[0], 6).shape == (0, 80, 5)
 
 
+def test_a_long_batch_is_solved_in_parts():
+    y, phi, _ = problem(8, False, slots=450)
+    np.testing.assert_allclose(estimators.omp(y, phi, 2), pseudocode.omp(y, phi, 2), atol=1e-9)
+
+
 def test_vectors_lists_and_mixed_types(solver):
     y, phi, _ = problem(6, False)
     kept = y.copy(), phi.copy()
