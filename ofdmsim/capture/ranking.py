@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _USUAL = ["ls-linear", "lmmse", "omp", "smp", "a-somp", "gated-smp", "bayes-smp", "path-tracker"]
 _FOLDS = 6  # one pilot subcarrier in this many is withheld
 _ENOUGH_SUBCARRIERS = 60  # withheld ones, over the folds that are used
-_MOST_BLOCKS = 2000  # resource blocks x subframes, which bounds the work: 20 subframes of 20 MHz
+_MOST_BLOCKS = 4000  # resource blocks x subframes x ports, which bounds the work
 
 
 def parse_estimators(entries: Any) -> list[EstimatorSpec]:
@@ -96,7 +96,8 @@ def _trials(band: FullBand) -> Iterator[_Trial]:
     Whole subcarriers are withheld, as many from each comb, so the pilots that are left keep the CRS's form.
     """
     blocks, count = band.subframes.numerology.resource_blocks, len(band.subframes.numbers)
-    rows = np.linspace(0, count - 1, min(count, _MOST_BLOCKS // blocks)).round().astype(int)
+    most = _MOST_BLOCKS // (blocks * max(band.ports, 2))
+    rows = np.linspace(0, count - 1, min(count, most)).round().astype(int)
     folds = min(-(-_ENOUGH_SUBCARRIERS * _FOLDS // (4 * blocks)), _FOLDS, len(rows))
     shuffled = np.argsort(Streams(0, range(2)).uniform("withheld pilots", (2 * blocks,)))
     for fold in range(folds):

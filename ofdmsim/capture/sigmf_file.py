@@ -133,5 +133,5 @@ def _package() -> Any:
     try:
         import sigmf
     except ImportError:
-        raise UserError("SigMF needs the sigmf package: pip install 'ofdmsim[sigmf]'") from None
+        raise UserError("SigMF needs the sigmf package: pip install sigmf") from None
     return sigmf
