@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdmsim.estimators.pilot_table import lattice_span_s, one_symbol, pilot_mask
 from ofdmsim.estimators.taps import TapGrid
-from ofdmsim.estimators.wiener import RATIOS, ROUNDING, Pilots, by_validation, most_taps_to_validate
+from ofdmsim.estimators.wiener import RATIOS, ROUNDING, Pilots, by_validation, eigen, most_taps_to_validate
 from ofdmsim.jit import kernel
 
 _EARLIEST_S = -6e-6
@@ -120,12 +120,9 @@ def _ladder(grid: TapGrid, span_s: float) -> _Ladder:
     )
     gram, analysis, charges, outside = waves.conj().T @ waves, [], [], []
     for length in validated:
-        values, vectors = np.linalg.eigh(gram[:length, :length])
-        kept = values > length / _RATIOS[-1] / 10
-        analysis.append(
-            np.pad(vectors[:, kept].conj() / np.sqrt(values[kept]), [(0, len(gram) - length), (0, 0)])
-        )
-        inside, rest = by_validation(1 / (1 + _RATIOS[:, None, None] * values[kept] / length), 1, len(waves))
+        values, vectors = eigen(gram[:length, :length], length / _RATIOS[-1] / 10)
+        analysis.append(np.pad(vectors.conj() / np.sqrt(values), [(0, len(gram) - length), (0, 0)]))
+        inside, rest = by_validation(1 / (1 + _RATIOS[:, None, None] * values / length), 1, len(waves))
         charges.append(inside[:, 0].T)
         outside.append(rest)
     ends = np.cumsum([len(each) for each in charges])

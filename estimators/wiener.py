@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy.linalg
 from scipy.special import diric
 
 from ofdmsim.estimators.echoes import DelayProfile
@@ -131,7 +132,7 @@ class WienerFilter:
 def wiener_filter(layout: PilotLayout, taps: int, fading: Fading) -> WienerFilter:
     """The filter for a run of an odd number of `taps`."""
     least = _NEGLIGIBLE / len(layout.subcarriers)
-    time_values, in_time = _eigen(fading.correlation(layout)[layout.symbols], least)
+    time_values, in_time = eigen(fading.correlation(layout)[layout.symbols], least)
     values, across = _frequency_eigen(layout, taps)
     if pilot_mask(layout).all():
         values, blocks = np.outer(time_values, values), len(in_time)
@@ -184,7 +185,7 @@ def _frequency_eigen(layout: PilotLayout, taps: int) -> tuple[np.ndarray, np.nda
     by_lag = diric(2 * np.pi * np.arange(np.ptp(bins) + 1) / grid.size, taps)
     # Where the run takes up much of the pilots' freedom, each component in time must keep its own misfit.
     crowded = pilot_mask(layout).all() and 4 * taps > len(bins)
-    return _eigen(
+    return eigen(
         by_lag[np.abs(bins[:, None] - bins)], -np.inf if crowded else _NEGLIGIBLE / len(layout.symbols)
     )
 
@@ -194,14 +195,19 @@ def _sample(layout: PilotLayout, in_time: np.ndarray, across: np.ndarray) -> tup
     symbols, subcarriers = np.nonzero(pilot_mask(layout))
     in_time, across = in_time[symbols], across[subcarriers]
     if in_time.shape[1] * across.shape[1] >= len(symbols):
-        return _eigen((in_time @ in_time.T) * (across @ across.T), _NEGLIGIBLE)
+        return eigen((in_time @ in_time.T) * (across @ across.T), _NEGLIGIBLE)
     root = (in_time[:, :, None] * across[:, None]).reshape(len(symbols), -1)
-    values, vectors = _eigen(root.T @ root, _NEGLIGIBLE)
+    values, vectors = eigen(root.T @ root, _NEGLIGIBLE)
     return values, root @ vectors / np.sqrt(values)
 
 
-def _eigen(matrix: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    values, vectors = np.linalg.eigh(matrix)
+def eigen(matrix: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenpairs of a Hermitian matrix whose values are above `least`."""
+    try:
+        values, vectors = np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        # Divide and conquer can fail on eigenvalues as tightly clustered as these. QR iteration is slow but sure.
+        values, vectors = scipy.linalg.eigh(matrix, driver="ev")
     return values[values > least].clip(0), vectors[:, values > least]
 
 

@@ -33,7 +33,7 @@ def lean(grid: np.ndarray, paths: np.ndarray, freedoms: np.ndarray, dense: Dense
     if lattice_span_s(layout) is None:
         # With few uneven pilots the paths, too, may fit them and be wrong between them.
         spare = np.maximum(1 - _SUBCARRIERS_PER_PATH * paths / len(layout.subcarriers), 0.1)
-        own = noise * freedoms / size * (1 / spare - 1)
+        own = noise * freedoms / size * (1 / spare**2 - 1)
         other = np.maximum(dense.risks - noise, noise * dense.freedoms / count)
         shares = np.maximum(shares, own / (own + other))
     grid += shares.clip(0, 1).astype(np.float32)[:, None, None, None] * change

@@ -15,6 +15,8 @@ MOST_PATHS = 32
 _MOST_ROUNDS = 24
 _MOST_STEPS = 4
 _USUAL_DOPPLER_HZ = 330
+# Peaks are sought as if at this Doppler or more: a path that is missing may be the one that shows the speed.
+_SEARCH_DOPPLER_HZ = 160
 # The log odds above which a peak is tried, a path stays, and a path stays that others can stand in for.
 _ODDS_TO_TRY = -2.2
 _ODDS_TO_STAY = -1.7
@@ -58,7 +60,12 @@ class Search:
                 break
             else:
                 delays, powers = proposals.peaks(
-                    self.window, fit.residual, fit.noise, motion, fit.delays, _ODDS_TO_TRY
+                    self.window,
+                    fit.residual,
+                    fit.noise,
+                    self._at_least(_SEARCH_DOPPLER_HZ, motion),
+                    fit.delays,
+                    _ODDS_TO_TRY,
                 )
             if not len(delays) or len(fit.delays) >= most:
                 break
@@ -79,14 +86,25 @@ class Search:
         fit = Fit(Paths(self.subframe, delays), ratios, motion)
         for step in range(2 * _MOST_STEPS):
             kept = self._keepers(fit) if step else None
-            if kept is None:
-                (delays, promise), ratios = fit.better_delays(), fit.better_ratios()
-                if step and (promise < _GOOD_STEP or step >= _MOST_STEPS):
-                    break
-            else:
-                delays, ratios = fit.delays[kept], np.maximum(fit.ratios, fit.better_ratios())[kept]
-            fit = Fit(Paths(self.subframe, delays), ratios, motion)
+            if kept is not None:
+                ratios = np.maximum(fit.ratios, fit.better_ratios())
+                fit = Fit(Paths(self.subframe, fit.delays[kept]), ratios[kept], motion)
+                continue
+            delays, promise = fit.better_delays()
+            if step and (promise < _GOOD_STEP or step >= _MOST_STEPS):
+                break
+            fit = self._towards(fit, delays)
         return fit
+
+    def _towards(self, fit: Fit, delays: np.ndarray) -> Fit:
+        """Take the step to `delays`, or less of it if it overshoots, as it can where paths nearly meet."""
+        ratios = fit.better_ratios()
+        for _ in range(2):
+            trial = Fit(Paths(self.subframe, delays), ratios, fit.motion)
+            if trial.evidence > fit.evidence - _GOOD_STEP:
+                return trial
+            delays = fit.delays + (delays - fit.delays) / 4
+        return Fit(fit.paths, ratios, fit.motion)
 
     def retime(self, fit: Fit) -> Fit:
         """Climb to the likeliest Doppler."""
@@ -123,6 +141,11 @@ class Search:
         kept |= (alike & (odds < odds[:, None])).any(axis=1)
         kept[odds.argmax()] = True
         return None if kept.all() else kept
+
+    def _at_least(self, doppler_hz: float, motion: Motion) -> Motion:
+        return next(
+            (each for each in self.motions if each.doppler_hz >= max(doppler_hz, motion.doppler_hz)), motion
+        )
 
     @property
     def usual_motion(self) -> Motion:

@@ -94,6 +94,23 @@ class DynamicTaps:
             if not len(new):
                 return
 
+    def price(self, noise: float) -> float:
+        """The evidence that the taps' delays and gains cost."""
+        antennas, snrs = self.gains.shape[1], self._powers * self._sizes[:, None] / noise
+        return float(
+            self.counts.sum() * (self._price + antennas) + antennas * np.log1p(snrs / antennas).sum()
+        )
+
+    def lasting_share(self) -> float:
+        """The share of the taps' power that is still there in the next pilot symbol."""
+        powers, distances = self._powers, np.abs(self.delays[:-1, :, None] - self.delays[1:, None])
+        lasting = ((distances < _SAME_PATH) & (powers[1:, None] > 0)).any(axis=2)
+        return float(np.sum(lasting * powers[:-1]) / max(powers[:-1].sum(), 1e-300))
+
+    @property
+    def _powers(self) -> np.ndarray:
+        return np.square(np.abs(self.gains)).sum(axis=1)
+
     def over_all_symbols(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays (symbol, path) and gains (rx, symbol, path) that the taps lend to every symbol.
 
@@ -101,11 +118,7 @@ class DynamicTaps:
         """
         most, (sources, linear, distances, gap) = self.counts.max(), _neighbours(self.combs.grid.layout)
         delays, gains = self.delays[:, :most], self.gains[..., :most]
-        powers = (np.abs(gains) ** 2).sum(axis=1)
-        lasting = ((np.abs(delays[:-1, :, None] - delays[1:, None]) < _SAME_PATH) * powers[1:, None] > 0).any(
-            axis=2
-        )
-        share = np.sum(lasting * powers[:-1]) / max(powers[:-1].sum(), 1e-300)
+        share = self.lasting_share()
         life = _SHORTEST_LIFE_SYMBOLS + _LIFE_PER_ODDS * gap * share / max(1 - share, 0.1)
         weights = np.minimum(linear, 1 - distances / life).clip(0)
         lent = gains[sources] * weights[..., None, None]

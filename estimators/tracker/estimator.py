@@ -21,6 +21,7 @@ from ofdmsim.estimators.wiener import Pilots
 
 # Evenly spaced pilots are searched over all the delays that they resolve, at first from this early.
 _LEAD_S = 1e-6
+_LEAD_CELLS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +91,7 @@ class PathTracker:
         span_s = lattice_span_s(self._dense.resolving(layout)) or np.inf
         if span_s > LATEST_S + _LEAD_S:
             return EARLIEST_S, LATEST_S
-        lead_s = min(_LEAD_S, span_s / 10)
+        lead_s = min(max(_LEAD_S, _LEAD_CELLS / np.ptp(layout.frequencies_hz)), span_s / 10)
         return -lead_s, span_s - lead_s
 
 

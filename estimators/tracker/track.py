@@ -23,7 +23,10 @@ _GHOST_CELLS = 2.5
 _RESTLESS_HZ = 600
 # With this many common paths, what they leave is more of the same and not dynamic taps.
 _CROWDED = MOST_PATHS - 4
-# Late paths that are this near to the strongest of them are unwrapped with it.
+# If more of the dynamic taps' power lasts to the next pilot symbol, common paths get a second chance at it.
+_LASTING = 0.3
+# Late paths with this share of the best one's worth are unwrapped, into a window that starts this much earlier.
+_STRONG = 0.3
 _LEAD_S = 1.5e-6
 # On each side of the likeliest.
 _DOPPLERS_AVERAGED = 2
@@ -50,22 +53,25 @@ class Track:
 
 def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     """If the window `wraps`, paths at its end may be aliases of paths before its start."""
-    until = _is_restless if dynamic else lambda _: False
+    until = _is_restless if dynamic else _never
     fit = search.grow(search.start(), until)
     fit = _fold(search, fit)
     if wraps:
         search, fit = _unwrap(search, fit, until)
-    taps = DynamicTaps(search.window, fit.gains.shape[1])
+    taps = None
     if dynamic and len(fit.delays) < _CROWDED:
-        search, fit = _alternate(search, fit, taps)
+        search, fit, taps = _with_dynamic_taps(search, fit)
 
     chances = search.chances(fit)
     fit = Fit(Paths(search.subframe, fit.locked_delays()), fit.better_ratios(), fit.motion)
-    freedom = chances @ (fit.freedom + _FREEDOM_OF_DELAY) + taps.counts.sum() * (
-        fit.gains.shape[1] + _FREEDOM_OF_DELAY
+    gains, freedom = (
+        _expected_gains(search, fit) * chances,
+        float(chances @ (fit.freedom + _FREEDOM_OF_DELAY)),
     )
-    lent = taps.over_all_symbols() if taps.counts.any() else None
-    return Track(fit.delays, _expected_gains(search, fit) * chances, lent, float(freedom))
+    if taps is None:
+        return Track(fit.delays, gains, None, freedom)
+    freedom += taps.counts.sum() * (len(gains) + _FREEDOM_OF_DELAY)
+    return Track(fit.delays, gains, taps.over_all_symbols(), freedom)
 
 
 def _is_restless(fit: Fit) -> bool:
@@ -85,26 +91,41 @@ def _fold(search: Search, fit: Fit) -> Fit:
     if not ghosts.any():
         return fit
     trial = search.retime(search.settle(fit.delays - ghosts * stagger[0], fit.ratios, search.usual_motion))
-    return max(fit, search.grow(trial, lambda _: False), key=search.score)
+    return max(fit, search.grow(trial, _never), key=search.score)
 
 
 def _unwrap(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> tuple[Search, Fit]:
     """Move the window earlier, and the last paths to its start, if the gap at DC says so."""
     window, cell_s = search.window, search.subframe.combs.cell_s
     span, lead = window.last - window.first, _LEAD_S / cell_s
-    late = fit.delays - span > EARLIEST_S / cell_s
-    late &= fit.delays > window.first + 0.7 * span
-    if not late.any():
+    worth = fit.worth * (fit.delays > max(span + EARLIEST_S / cell_s, window.first + 0.7 * span))
+    if worth.max() <= 0:
         return search, fit
-    strongest = fit.delays[late][fit.worth[late].argmax()]
-    late &= fit.delays > strongest - lead
-    delays = fit.delays - late * span
-    first = min(
-        max(delays.min() - lead / 2, fit.delays[~late].max(initial=-np.inf) + lead / 2 - span), window.first
-    )
+    strong = worth > _STRONG * worth.max()
+    first = min(fit.delays[strong].min() - span - lead, window.first)
     early = replace(search, window=replace(window, first=first, last=first + span))
-    trial = early.settle(delays, fit.ratios, fit.motion)
-    return (early, early.grow(trial, until)) if early.score(trial) > search.score(fit) else (search, fit)
+    kept = strong | (fit.delays < first + span)
+    trial = early.settle((fit.delays - strong * span)[kept], fit.ratios[kept], fit.motion)
+    if early.score(trial) > search.score(fit) or worth.max() > _STRONG * fit.worth.max():
+        trial = early.grow(trial, until)
+    return (early, trial) if early.score(trial) > search.score(fit) else (search, fit)
+
+
+def _with_dynamic_taps(search: Search, fit: Fit) -> tuple[Search, Fit, DynamicTaps | None]:
+    """The better explanation of the subframe: common paths alone, or with dynamic taps."""
+    taps = DynamicTaps(search.window, fit.gains.shape[1])
+    rest, mixed = _alternate(search, fit, taps)
+    if not taps.counts.any():
+        return search, fit, None
+    if _is_restless(fit) and taps.lasting_share() > _LASTING:
+        fit = search.grow(fit, _never)
+    if search.score(fit) > rest.score(mixed) - taps.price(mixed.noise):
+        return search, fit, None
+    return rest, mixed, taps
+
+
+def _never(fit: Fit) -> bool:
+    return False
 
 
 def _alternate(search: Search, fit: Fit, taps: DynamicTaps) -> tuple[Search, Fit]:
@@ -119,7 +140,7 @@ def _alternate(search: Search, fit: Fit, taps: DynamicTaps) -> tuple[Search, Fit
         common = (fit.gains * ~brief) @ fit.paths.waves[combs.of_symbol]
         residual = values - common
         taps.pursue(residual, search.subframe.least_noise, proven)
-        if not (proven or taps.counts.any()):
+        if not taps.counts.any():
             break
         search = replace(search, subframe=replace(search.subframe, values=common + residual))
         fit = search.grow(
