@@ -43,13 +43,11 @@ def split(table: pd.DataFrame, keys: Sequence[str]) -> Panels:
         counts[max(counts, key=lambda key: counts[key])] -= 1
     shown = [_spread(values[key], counts[key]) for key in keys]
 
-    parts = []
-    for combination in itertools.product(*shown):
-        chosen = np.ones(len(table), bool)
-        for key, value in zip(keys, combination, strict=True):
-            chosen &= ((table[key] == value) | table[key].isna()).to_numpy()
-        if chosen.any():
-            parts.append((", ".join(map(setting, keys, combination)), table[chosen]))
+    parts = _parts(table, keys, shown)
+    if not parts:  # the table lacks some combinations, and the thinning hit only those
+        parts = _parts(table, keys, list(values.values()))
+        count = min(len(parts), MAX_PANELS)
+        return Panels(_spread(parts, count), _columns(count, []), f"Shown: {count} of {len(parts)} panels.")
     thinned = [
         f"{counts[key]} of {len(values[key])} values of {key}"
         for key in keys
@@ -57,6 +55,19 @@ def split(table: pd.DataFrame, keys: Sequence[str]) -> Panels:
     ]
     note = f"Shown: {', '.join(thinned)}." if thinned else ""
     return Panels(parts, _columns(len(parts), list(counts.values())), note)
+
+
+def _parts(
+    table: pd.DataFrame, keys: Sequence[str], values: list[list[Any]]
+) -> list[tuple[str, pd.DataFrame]]:
+    parts = []
+    for combination in itertools.product(*values):
+        chosen = np.ones(len(table), bool)
+        for key, value in zip(keys, combination, strict=True):
+            chosen &= ((table[key] == value) | table[key].isna()).to_numpy()
+        if chosen.any():
+            parts.append((", ".join(map(setting, keys, combination)), table[chosen]))
+    return parts
 
 
 def _spread(values: list[Any], count: int) -> list[Any]:

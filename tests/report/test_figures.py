@@ -61,6 +61,12 @@ def test_each_panel_holds_its_own_case():
     np.testing.assert_array_equal(lines(axes, "smp")[0].get_ydata(), own.ber)
 
 
+def test_thinning_finds_panels_in_a_table_that_lacks_most_combinations():
+    table = results(a=range(7), b=range(7))
+    cross = table[(table.a == 1) | (table.b == 1)]
+    assert len(draw(cross, swept=["a", "b"]).axes) == MAX_PANELS
+
+
 def test_too_many_panels_are_thinned_and_say_so():
     figure = draw(results(cell_id=range(40)), swept=["cell_id"])
     assert len(figure.axes) == MAX_PANELS and "12 of 40 values" in " ".join(texts(figure))
