@@ -13,7 +13,9 @@ from ofdmsim.estimators.observation import Observation
 from ofdmsim.estimators.pilot_table import mix_symbols, one_symbol, pilot_mask
 from ofdmsim.estimators.wiener import Pilots, most_taps_to_validate, wiener_filter
 
-_DOPPLERS_HZ = (0, 50, 140, 330, 700, 1400)
+# Staggered combs have too few pilots to tell the others apart on a long run, so it tries only the first few.
+_DOPPLERS_HZ = (50, 140, 330, 0, 700, 1400)
+_TRIED_ON_LONG_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,8 @@ class Lmmse:
         for count in set(counts.tolist()):
             rows = np.flatnonzero(counts == count)
             filters = [
-                wiener_filter(grid.layout, count, fading) for fading in fadings[: _tried(grid.layout, count)]
+                wiener_filter(grid.layout, count, fading)
+                for fading in fadings[: _dopplers_tried(grid.layout, count)]
             ]
             own, ranges = pilots.centred(rows, centres[rows], count)
             risks, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
@@ -103,14 +106,14 @@ class Lmmse:
         return np.full(rows, first), np.full(rows, min((last - first + 1) | 1, grid.size - 1))
 
 
-def _tried(layout: PilotLayout, taps: int) -> int:
-    """How many of the Dopplers to try. Staggered combs cannot serve both a long run and the fastest."""
-    return len(_DOPPLERS_HZ) - (taps > most_taps_to_validate(layout) and not pilot_mask(layout).all())
+def _dopplers_tried(layout: PilotLayout, taps: int) -> int:
+    crowded = taps > most_taps_to_validate(layout) and not pilot_mask(layout).all()
+    return _TRIED_ON_LONG_RUNS if crowded else len(_DOPPLERS_HZ)
 
 
 @lru_cache(maxsize=256)
 def _time_factors(layout: PilotLayout, fadings: tuple[Fading, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Each correlation as the product of two thin factors, which saves FFTs."""
     left, values, right = np.linalg.svd([each.correlation(layout) for each in fadings], full_matrices=False)
-    rank = np.count_nonzero(values[-1] > 1e-6)
+    rank = np.count_nonzero(values.max(axis=0) > 1e-6)
     return right[:, :rank].astype(np.float32), (left * values[:, None])[..., :rank].astype(np.float32)

@@ -71,7 +71,7 @@ class TapGrid:
 
     def response(self, gains: np.ndarray) -> np.ndarray:
         """Sum of gains * exp(-j 2 pi f tau): from (..., tap) to (..., subcarrier)."""
-        return scipy.fft.fft(gains).take(self.bins, axis=-1)
+        return scipy.fft.fft(gains).take(self.bins % self.size, axis=-1, mode="clip")
 
     def waves(self, delays_s: np.ndarray) -> np.ndarray:
         """exp(-j 2 pi f tau) for delays off the grid, complex64 (..., subcarrier).

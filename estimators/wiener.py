@@ -111,7 +111,8 @@ class WienerFilter:
         values = parts
         if self.in_time is not None:
             values = self.in_time.T @ parts.reshape(-1, len(self.in_time), len(self.across))
-        return (values.reshape(-1, len(self.across)) @ self.across).reshape(*parts.shape[:2], -1)
+        # A product for each row beats a thin one for all, for which BLAS first copies the matrix.
+        return (values.reshape(len(parts), -1, len(self.across)) @ self.across).reshape(*parts.shape[:2], -1)
 
     def risks(self, parts: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's mean squared error on a pilot left out, at its best ratio, and that ratio's index."""
@@ -122,7 +123,7 @@ class WienerFilter:
     def solve(self, parts: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """(R + I / ratio)^-1 times each row's `parts`."""
         components = self._analyse(parts) * self.gains[levels, None]
-        solution = components.reshape(-1, self.across.shape[1]) @ self.across.T
+        solution = components.reshape(len(parts), -1, self.across.shape[1]) @ self.across.T
         if self.in_time is not None:
             solution = self.in_time @ solution.reshape(-1, self.in_time.shape[1], len(self.across))
         return solution.reshape(parts.shape)
@@ -206,7 +207,7 @@ def eigen(matrix: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
     try:
         values, vectors = np.linalg.eigh(matrix)
     except np.linalg.LinAlgError:
-        # Divide and conquer can fail on eigenvalues as tightly clustered as these. QR iteration is slow but sure.
+        # Divide and conquer can fail on eigenvalues as clustered as these. QR iteration is slow but sure.
         values, vectors = scipy.linalg.eigh(matrix, driver="ev")
     return values[values > least].clip(0), vectors[:, values > least]
 

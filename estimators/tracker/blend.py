@@ -8,6 +8,8 @@ from ofdmsim.estimators.wiener import Pilots
 
 # A path with its delay takes up about this many pilot subcarriers.
 _SUBCARRIERS_PER_PATH = 1.5
+# The error between pilots grows as this power of the share of subcarriers that is left.
+_CROWDING = 2.4
 
 
 def lean(grid: np.ndarray, paths: np.ndarray, freedoms: np.ndarray, dense: DenseFit, pilots: Pilots) -> None:
@@ -33,7 +35,7 @@ def lean(grid: np.ndarray, paths: np.ndarray, freedoms: np.ndarray, dense: Dense
     if lattice_span_s(layout) is None:
         # With few uneven pilots the paths, too, may fit them and be wrong between them.
         spare = np.maximum(1 - _SUBCARRIERS_PER_PATH * paths / len(layout.subcarriers), 0.1)
-        own = noise * freedoms / size * (1 / spare**2 - 1)
+        own = noise * freedoms / size * (spare**-_CROWDING - 1)
         other = np.maximum(dense.risks - noise, noise * dense.freedoms / count)
         shares = np.maximum(shares, own / (own + other))
     grid += shares.clip(0, 1).astype(np.float32)[:, None, None, None] * change

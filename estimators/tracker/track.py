@@ -25,7 +25,7 @@ _RESTLESS_HZ = 600
 _CROWDED = MOST_PATHS - 4
 # If more of the dynamic taps' power lasts to the next pilot symbol, common paths get a second chance at it.
 _LASTING = 0.3
-# Late paths with this share of the best one's worth are unwrapped, into a window that starts this much earlier.
+# Late paths with this share of the best's worth are unwrapped, and the window starts this much before.
 _STRONG = 0.3
 _LEAD_S = 1.5e-6
 # On each side of the likeliest.
