@@ -113,7 +113,7 @@ def dynamic() -> None:
     """path-tracker less smp: Vehicular B at 100 km/h, with 30% of the power in three dynamic paths."""
     lifetimes = (1, 4, 14)
     channel = {"speed_kmh": 100, "dynamic_paths": 3, "dynamic_share": 0.3}
-    show("pilots", *(f"{lifetime} symbols" for lifetime in lifetimes))
+    show("pilots", *(f"lifetime {lifetime}" for lifetime in lifetimes))
     for pilots in ("crs", "random"):
         link = EXTENDED | {"pilots": pilots}
         show(

@@ -34,7 +34,9 @@ ROUNDING = 1e-5
 _FEWEST_TO_VALIDATE = 6
 # What fades or lies outside a long run disturbs staggered combs at least as much as this noise.
 _ALIASING = 2e-3
-# Among many filters, some fit the noise by luck, and the more so the more of the pilots they use up.
+# Among many filters, some fit the noise by luck, the more so the more of the pilots they use up. They are
+# charged for it in full up to this many pilots, and above it only as they near using all.
+_FEW_PILOTS = 75
 _LUCK = 0.3
 
 
@@ -168,7 +170,9 @@ def by_validation(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray,
     a subcarrier in all symbols at once, as those without pilots are.
     """
     used = (1 - left).sum(axis=-1, keepdims=True) / size
-    inflation = (1 + used) / np.maximum(1 - used, 1e-9) ** (2 + _LUCK)
+    spare = np.maximum(1 - used, 1e-9)
+    exposure = np.maximum(min(_FEW_PILOTS / size, 1) ** 2, used**4)
+    inflation = ((1 + used) / spare**_LUCK) ** exposure / spare**2
     outside = (inflation.sum(axis=(1, 2)) + blocks - left.shape[1]) / blocks
     return left**2 * inflation, outside if left.shape[2] < size else np.ones(len(left))
 
