@@ -66,7 +66,7 @@ def peaks(
         if len(chosen) == _MOST_NEW or (chosen and peak.odds_over_profile < least_odds):
             break
         if peak.amplitude > 1.5 * sum(
-            each.amplitude * combs.leakage[int(peak.tap - each.tap)] for each in chosen
+            each.amplitude * combs.leakage[int(peak.tap - each.tap) % combs.grid.size] for each in chosen
         ):
             chosen.append(peak)
     return np.array([peak.delay for peak in chosen]), np.array(

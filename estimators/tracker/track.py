@@ -64,10 +64,8 @@ def track(search: Search, wraps: bool, dynamic: bool) -> Track:
 
     chances = search.chances(fit)
     fit = Fit(Paths(search.subframe, fit.locked_delays()), fit.better_ratios(), fit.motion)
-    gains, freedom = (
-        _expected_gains(search, fit) * chances,
-        float(chances @ (fit.freedom + _FREEDOM_OF_DELAY)),
-    )
+    gains = _expected_gains(search, fit) * chances
+    freedom = float(chances @ (fit.freedom + _FREEDOM_OF_DELAY))
     if taps is None:
         return Track(fit.delays, gains, None, freedom)
     freedom += taps.counts.sum() * (len(gains) + _FREEDOM_OF_DELAY)
@@ -115,13 +113,10 @@ def _with_dynamic_taps(search: Search, fit: Fit) -> tuple[Search, Fit, DynamicTa
     """The better explanation of the subframe: common paths alone, or with dynamic taps."""
     taps = DynamicTaps(search.window, fit.gains.shape[1])
     rest, mixed = _alternate(search, fit, taps)
-    if not taps.counts.any():
-        return search, fit, None
-    if _is_restless(fit) and taps.lasting_share() > _LASTING:
+    dynamic_score = rest.score(mixed) - taps.price(mixed.noise) if taps.counts.any() else -np.inf
+    if _is_restless(fit) and (search.score(fit) > dynamic_score or taps.lasting_share() > _LASTING):
         fit = search.grow(fit, _never)
-    if search.score(fit) > rest.score(mixed) - taps.price(mixed.noise):
-        return search, fit, None
-    return rest, mixed, taps
+    return (search, fit, None) if search.score(fit) > dynamic_score else (rest, mixed, taps)
 
 
 def _never(fit: Fit) -> bool:

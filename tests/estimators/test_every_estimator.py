@@ -88,3 +88,10 @@ def test_a_range_that_the_pilots_cannot_resolve_gets_a_notice_with_both_figures(
 def test_bad_names_and_options_are_refused(name, options, message):
     with pytest.raises(UserError, match=message):
         make_estimator(name, **options)
+
+
+@pytest.mark.parametrize(("first_us", "last_us"), [(0, 0), (-66, 66)])
+@pytest.mark.parametrize("name", FILTERS)
+def test_the_narrowest_and_widest_ranges_give_an_estimate(name, first_us, last_us):
+    obs, grid = observe("random", [0], count=72)
+    assert error_db(make_estimator(name, min_delay_us=first_us, max_delay_us=last_us)(obs), grid) < 3
