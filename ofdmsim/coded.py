@@ -5,24 +5,23 @@ how the round before it was received. Every point meets the same channel and noi
 blocks.
 """
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from ofdmsim import measures
-from ofdmsim.air import Air
+from ofdmsim.chain import measures
+from ofdmsim.chain.air import Air
+from ofdmsim.chain.grant import Grant
+from ofdmsim.chain.harq_round import Processes, Round, Turn
+from ofdmsim.chain.notices import notices_for
+from ofdmsim.chain.receiver import CheckedEstimator, Receiver
 from ofdmsim.coding import harq
 from ofdmsim.coding.transport import combine
 from ofdmsim.counts import Counts
-from ofdmsim.grant import Grant
-from ofdmsim.harq_round import Processes, Round, Turn
-from ofdmsim.notices import notices_for
 from ofdmsim.phy.modulation import qam
 from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
-from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
 _ROWS = 16  # subframes at once, which fills the decoder's lanes
@@ -88,16 +87,12 @@ class CodedChain:
         received = round_.passage.with_noise(arriving, noise_variance)
         observations = self.receiver.observe(received, numbers, noise_variance)
 
-        started_s = time.thread_time()
-        estimates = estimator(observations, truths)
-        cpu_s = (time.thread_time() - started_s) / len(received)
+        estimates, quality = measures.assess(estimator, observations, truths)
         equalized = self.receiver.equalize(received, estimates, round_.data, numbers, noise_variance)
         for process, row, layer, places in turns:
             llrs = self.grant.pdsch.llrs(equalized, row, int(numbers[row]), noise_variance, layer)
             combine(process.buffer, places, llrs)
-
-        error, energy, relative = measures.estimation_errors(estimates, truths)
-        return {"error_energy": error, "channel_energy": energy, "relative_error": relative, "cpu_s": cpu_s}
+        return quality
 
     def _rounds(self, batch: int) -> Iterator[Round]:
         """The warm-up and the counted rounds. Each drop takes up the frame where the last one left it."""

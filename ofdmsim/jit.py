@@ -27,5 +27,9 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small helper that is compiled into the kernels that call it."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    """A helper that is compiled into its callers. It may not allocate, and only kernels may call it.
+
+    Without a Python entry point and reference counts, it compiles in about half the time.
+    """
+    options = _OPTIONS | {"cache": False, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options, forceinline=True)(function))

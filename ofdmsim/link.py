@@ -1,17 +1,16 @@
 """The uncoded link: one batch of drops, from bits to error counts."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
-from ofdmsim import measures
-from ofdmsim.air import Air, Passage
+from ofdmsim.chain.air import Air, Passage
+from ofdmsim.chain.measures import assess, bit_errors
+from ofdmsim.chain.notices import notices_for
+from ofdmsim.chain.parts import constellation_of, pilots_of
+from ofdmsim.chain.receiver import CheckedEstimator, Receiver
 from ofdmsim.counts import Counts
-from ofdmsim.notices import notices_for
-from ofdmsim.parts import constellation_of, pilots_of
 from ofdmsim.phy.antennas import precode
-from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
 # Enough subframes at once to hide Python's overhead, and few enough to stay in the cache.
@@ -47,36 +46,23 @@ class Chain:
 
     def simulate(self, batch: int, active: np.ndarray) -> Counts:
         counts = Counts.zeros((*active.shape, self.drops_per_batch, self.subframes_per_drop))
+        receiver, data, bits = self.receiver, self.data, self.data.sum() * self.bits_per_element
         for passage in self._passages(batch):
-            subframes, truths = passage.subframe_numbers, passage.truths
+            subframes = passage.subframe_numbers
             sent, grid = self.transmit(passage)
             arriving = passage.carry(grid)
 
             for snr in np.flatnonzero(active.any(axis=0)).tolist():
                 noise_variance = self.noise_variances[snr]
                 received = passage.with_noise(arriving, noise_variance)
-                observations = self.receiver.observe(received, subframes, noise_variance)
+                observations = receiver.observe(received, subframes, noise_variance)
 
-                for estimator in np.flatnonzero(active[:, snr]).tolist():
-                    started_s = time.thread_time()
-                    estimates = self.estimators[estimator](observations, truths)
-                    cpu_s = time.thread_time() - started_s
-                    symbols, _ = self.receiver.equalize(
-                        received, estimates, self.data, subframes, noise_variance
-                    )
-                    decided = self.constellation.demap(symbols)
-
-                    error, energy, relative = measures.estimation_errors(estimates, truths)
-                    counts.record(
-                        (estimator, snr),
-                        passage.subframes,
-                        bits=self.data.sum() * self.bits_per_element,
-                        bit_errors=measures.bit_errors(sent, decided, self.data),
-                        error_energy=error,
-                        channel_energy=energy,
-                        relative_error=relative,
-                        cpu_s=cpu_s / len(sent),
-                    )
+                for index in np.flatnonzero(active[:, snr]).tolist():
+                    estimates, quality = assess(self.estimators[index], observations, passage.truths)
+                    equalized = receiver.equalize(received, estimates, data, subframes, noise_variance)
+                    decided = self.constellation.demap(equalized.symbols)
+                    errors = bit_errors(sent, decided, data)
+                    counts.record((index, snr), passage.subframes, bits=bits, bit_errors=errors, **quality)
         return counts
 
     def _passages(self, batch: int) -> Iterator[Passage]:

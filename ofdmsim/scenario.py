@@ -9,12 +9,12 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from ofdmsim.channels.profiles import max_doppler_hz
+from ofdmsim.config.estimator_spec import EstimatorSpec, column_value, parse_all
+from ofdmsim.config.keys import Channel, Link, Stop
+from ofdmsim.config.limits import check_together
+from ofdmsim.config.section import Section, Sweep, is_list, plain, sweep
 from ofdmsim.errors import UserError
-from ofdmsim.estimator_spec import EstimatorSpec, column_value, parse_all
-from ofdmsim.keys import Channel, Link, Stop
-from ofdmsim.limits import check_together
 from ofdmsim.names import squash
-from ofdmsim.section import Section, Sweep, is_list, plain, sweep
 
 __all__ = ["Case", "Channel", "EstimatorSpec", "Link", "Scenario", "Stop"]
 

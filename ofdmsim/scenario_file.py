@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import ofdmsim
-from ofdmsim import toml_text
+from ofdmsim.config import toml_text
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose
 from ofdmsim.textfile import log, read_text

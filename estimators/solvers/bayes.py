@@ -17,8 +17,7 @@ from ofdmsim.estimators.solvers.dictionary import LANES, Gram, aligned
 from ofdmsim.estimators.solvers.fit import entry, power
 from ofdmsim.estimators.solvers.gated import fill_gated
 from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
-from ofdmsim.estimators.solvers.routine import routine
-from ofdmsim.jit import kernel
+from ofdmsim.jit import inline, kernel
 
 _MOST_SWEEPS = 20
 _CONVERGED = 0.02  # the energy of a sweep's changes, in noise variances per slot
@@ -116,7 +115,7 @@ def _bayes_smp(
                 break
 
 
-@routine
+@inline
 def _sweep(posterior: _Posterior, model: _Model, means: np.ndarray) -> _Expected:
     """Update each tap's posterior in turn."""
     slots, columns, parts = means.shape
@@ -160,7 +159,7 @@ def _sweep(posterior: _Posterior, model: _Model, means: np.ndarray) -> _Expected
     return _Expected(common_taps, dynamic_taps, dynamic_energy, uncertainty, change)
 
 
-@routine
+@inline
 def _start(posterior: _Posterior, targets: np.ndarray, means: np.ndarray) -> None:
     for slot in range(len(targets)):
         for part in range(targets.shape[1]):
@@ -171,7 +170,7 @@ def _start(posterior: _Posterior, targets: np.ndarray, means: np.ndarray) -> Non
                 _subtract(posterior, slot, atom, _mean(means, slot, atom))
 
 
-@routine
+@inline
 def _subtract(posterior: _Posterior, slot: int, atom: int, gain: complex) -> None:
     """Take `gain` times an atom out of one slot's residual."""
     gram, residual, real = posterior.gram, posterior.residuals[slot], posterior.residuals.dtype.type
@@ -188,7 +187,7 @@ def _subtract(posterior: _Posterior, slot: int, atom: int, gain: complex) -> Non
         simd.store(residual, first, x)
 
 
-@routine
+@inline
 def _explained(posterior: _Posterior, targets: np.ndarray, means: np.ndarray) -> float:
     """||Y||^2 - ||Y - Phi means||^2."""
     explained = 0.0
@@ -199,18 +198,18 @@ def _explained(posterior: _Posterior, targets: np.ndarray, means: np.ndarray) ->
     return explained
 
 
-@routine
+@inline
 def _mean(means: np.ndarray, slot: int, atom: int) -> complex:
     imaginary = np.float64(means[slot, atom, 1]) if means.shape[2] == 2 else 0.0
     return complex(np.float64(means[slot, atom, 0]), imaginary)
 
 
-@routine
+@inline
 def _logit(probability: float) -> float:
     return math.log(probability / (1 - probability))
 
 
-@routine
+@inline
 def _logistic(log_odds: float) -> tuple[float, float]:
     """The probability that has these odds, and log(1 + odds)."""
     if log_odds < -10:

@@ -7,8 +7,7 @@ import numpy as np
 from ofdmsim.estimators.solvers.dictionary import aligned
 from ofdmsim.estimators.solvers.fit import NONE, Fit, add, best_atom, coordinate, correlate, new_fit, power
 from ofdmsim.estimators.solvers.problem import UNKNOWN, Problems
-from ofdmsim.estimators.solvers.routine import routine
-from ofdmsim.jit import kernel
+from ofdmsim.jit import inline, kernel
 
 _NO_PRIOR = np.zeros(0, np.int64)
 
@@ -81,7 +80,7 @@ def _detect(
             energies[problem] -= explained
 
 
-@routine
+@inline
 def _copy(source: np.ndarray, planes: np.ndarray) -> None:
     for slot in range(planes.shape[0]):
         for part in range(planes.shape[1]):
@@ -89,7 +88,7 @@ def _copy(source: np.ndarray, planes: np.ndarray) -> None:
                 planes[slot, part, atom] = source[slot, part, atom]
 
 
-@routine
+@inline
 def _score(residuals: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> None:
     """Rank atom i by the sum over slots of |z[i, slot]|."""
     for atom in range(len(scores)):
@@ -107,7 +106,7 @@ def _score(residuals: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> No
         scores[atom] *= scores[atom] * weights[atom] * per_slot
 
 
-@routine
+@inline
 def _subtract(residual: np.ndarray, gain: complex, direction: np.ndarray) -> None:
     x, y = residual.dtype.type(gain.real), residual.dtype.type(gain.imag)
     if len(residual) == 1:

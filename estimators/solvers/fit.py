@@ -12,7 +12,7 @@ import numpy as np
 
 from ofdmsim import simd
 from ofdmsim.estimators.solvers.dictionary import LANES, Gram, aligned
-from ofdmsim.estimators.solvers.routine import routine
+from ofdmsim.jit import inline
 
 NONE = -1  # no atom
 ROUNDING = 1e-14  # a change in the explained energy counts once it passes this share of it
@@ -51,18 +51,18 @@ def new_fit(gram: Gram, capacity: int) -> Fit:
     )
 
 
-@routine
+@inline
 def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@routine
+@inline
 def entry(planes: np.ndarray, index: int) -> complex:
     at = _Index(index)
     return complex(np.float64(planes[0, at]), np.float64(planes[1, at]) if len(planes) == 2 else 0.0)
 
 
-@routine
+@inline
 def add(fit: Fit, atom: int) -> bool:
     """Take `atom` in, unless it is `NONE` or lies in the span of the others."""
     if atom == NONE:
@@ -91,7 +91,7 @@ def add(fit: Fit, atom: int) -> bool:
     return True
 
 
-@routine
+@inline
 def drop(fit: Fit, place: int) -> None:
     """Let the atom at `place` go, and the others' gains make up for it.
 
@@ -116,7 +116,7 @@ def drop(fit: Fit, place: int) -> None:
     fit.size[0] = size - 1
 
 
-@routine
+@inline
 def start(fit: Fit, support: np.ndarray) -> None:
     """Begin again with the atoms in `support`, which may be padded with `NONE`."""
     fit.size[0] = 0
@@ -124,7 +124,7 @@ def start(fit: Fit, support: np.ndarray) -> None:
         add(fit, support[index])
 
 
-@routine
+@inline
 def copy(source: Fit, fit: Fit) -> None:
     """Begin again with the atoms of `source`."""
     fit.size[0] = source.size[0]
@@ -134,7 +134,7 @@ def copy(source: Fit, fit: Fit) -> None:
             fit.factor[row, place] = source.factor[row, place]
 
 
-@routine
+@inline
 def find(atoms: np.ndarray, atom: int) -> int:
     """Where `atom` stands in `atoms`, or `NONE`."""
     for place in range(len(atoms)):
@@ -143,7 +143,7 @@ def find(atoms: np.ndarray, atom: int) -> int:
     return NONE
 
 
-@routine
+@inline
 def coordinate(fit: Fit, row: int, target: np.ndarray) -> complex:
     """q^H y for the basis vector q that atom number `row` brought."""
     along = 0j
@@ -152,7 +152,7 @@ def coordinate(fit: Fit, row: int, target: np.ndarray) -> complex:
     return along
 
 
-@routine
+@inline
 def extend(fit: Fit, row: int, target: np.ndarray) -> float:
     """Take gains that fit the atoms before `row` on to that atom. Returns the energy that it explains."""
     along = coordinate(fit, row, target)
@@ -162,7 +162,7 @@ def extend(fit: Fit, row: int, target: np.ndarray) -> float:
     return power(along)
 
 
-@routine
+@inline
 def solve(fit: Fit, target: np.ndarray) -> float:
     """Set `gains` to pinv(Phi_S) y, and return the energy of y that they explain."""
     explained = 0.0
@@ -171,7 +171,7 @@ def solve(fit: Fit, target: np.ndarray) -> float:
     return explained
 
 
-@routine
+@inline
 def worth(fit: Fit, place: int) -> float:
     """How much the residual's energy would rise without the atom at `place`."""
     spread = 0.0
@@ -180,7 +180,7 @@ def worth(fit: Fit, place: int) -> float:
     return power(fit.gains[place]) / spread
 
 
-@routine
+@inline
 def correlate(fit: Fit, target: np.ndarray) -> None:
     """Set `correlations` to Phi^H (y - Phi_S gains), and `scores` to their weighted powers."""
     gram, gains, size = fit.gram, fit.rounded, fit.size[0]
@@ -209,7 +209,7 @@ def correlate(fit: Fit, target: np.ndarray) -> None:
         simd.store(fit.scores, first, powers * simd.load(gram.weights, first, LANES))
 
 
-@routine
+@inline
 def best_atom(fit: Fit) -> int:
     """The atom with the highest score, or `NONE` if rounding is all that is left to explain."""
     highest = simd.load(fit.scores, 0, LANES)
@@ -227,7 +227,7 @@ def best_atom(fit: Fit) -> int:
     return NONE
 
 
-@routine
+@inline
 def write(fit: Fit, taps: np.ndarray) -> None:
     """Put the gains into one slot's taps, (N, part), which must be 0."""
     for place in range(fit.size[0]):

@@ -32,8 +32,7 @@ from ofdmsim.estimators.solvers.fit import (
     write,
 )
 from ofdmsim.estimators.solvers.problem import UNKNOWN, Matrix, Problems, solve_all
-from ofdmsim.estimators.solvers.routine import routine
-from ofdmsim.jit import kernel
+from ofdmsim.jit import inline, kernel
 
 _GATE = (
     2.5  # a real dynamic tap costs this many times ln(N / dynamic taps) noise variances; a complex one half
@@ -151,7 +150,7 @@ def _track(
                     found.evidence[problem, tap, slot] = power(entry(fit.correlations, atom))
 
 
-@routine
+@inline
 def _least_profit(fit: Fit, free: np.ndarray, price: float, tie: float) -> tuple[int, float]:
     """The place of the tap that explains least beyond its price, and that amount. The newest loses a tie."""
     weakest, least = 0, np.inf

@@ -22,8 +22,7 @@ from ofdmsim.estimators.solvers.fit import (
     write,
 )
 from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
-from ofdmsim.estimators.solvers.routine import routine
-from ofdmsim.jit import kernel
+from ofdmsim.jit import inline, kernel
 
 
 def smp(Y: ArrayLike, Phi: Matrix, sparsity: int) -> np.ndarray:
@@ -69,7 +68,7 @@ def _track(shared: Fit, fit: Fit, targets: np.ndarray, common: np.ndarray, taps:
             write(fit, taps[problem, slot])
 
 
-@routine
+@inline
 def _smallest_gain(fit: Fit) -> int:
     weakest, least = 0, np.inf
     for place in range(fit.size[0]):

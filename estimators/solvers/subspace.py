@@ -19,8 +19,7 @@ from ofdmsim.estimators.solvers.fit import (
     write,
 )
 from ofdmsim.estimators.solvers.problem import Matrix, Problems, solve_all
-from ofdmsim.estimators.solvers.routine import routine
-from ofdmsim.jit import kernel
+from ofdmsim.jit import inline, kernel
 
 _MOST_ROUNDS = 100
 
@@ -108,7 +107,7 @@ def _cosamp(
                 fit.gains[place] = gains[fit.atoms[place]]
 
 
-@routine
+@inline
 def _score_residuals(fit: Fit, slots: np.ndarray, sums: np.ndarray) -> float:
     """Score each atom by the energy of its correlations with the residuals. Returns the energy explained."""
     explained = 0.0
@@ -124,7 +123,7 @@ def _score_residuals(fit: Fit, slots: np.ndarray, sums: np.ndarray) -> float:
     return explained
 
 
-@routine
+@inline
 def _merge(fit: Fit, count: int) -> None:
     """Add the `count` atoms with the highest scores, but for those that the fit spans already."""
     for _ in range(count):
@@ -135,7 +134,7 @@ def _merge(fit: Fit, count: int) -> None:
         fit.scores[atom] = 0
 
 
-@routine
+@inline
 def _rank_gains(fit: Fit, slots: np.ndarray, ranks: np.ndarray) -> None:
     """Set each member's entry of `ranks` to the energy of its least-squares gains."""
     for place in range(fit.size[0]):
@@ -146,7 +145,7 @@ def _rank_gains(fit: Fit, slots: np.ndarray, ranks: np.ndarray) -> None:
             ranks[fit.atoms[place]] += power(fit.gains[place]) / fit.gram.weights[fit.atoms[place]]
 
 
-@routine
+@inline
 def _prune(fit: Fit, sparsity: int, ranks: np.ndarray) -> None:
     """Keep the `sparsity` atoms that rank highest."""
     while fit.size[0] > sparsity:
@@ -157,7 +156,7 @@ def _prune(fit: Fit, sparsity: int, ranks: np.ndarray) -> None:
         drop(fit, weakest)
 
 
-@routine
+@inline
 def _explained(fit: Fit, target: np.ndarray) -> float:
     """After `correlate`: ||y||^2 - ||y - Phi_S gains||^2, for gains that need not be the best."""
     explained = 0.0

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ofdmsim.air import Air
 from ofdmsim.capture.sigmf_file import write_sigmf
+from ofdmsim.chain.air import Air
+from ofdmsim.chain.grant import Grant
+from ofdmsim.chain.parts import constellation_of, numerology_of, pilots_of
 from ofdmsim.errors import UserError
-from ofdmsim.grant import Grant
-from ofdmsim.parts import constellation_of, numerology_of, pilots_of
 from ofdmsim.phy import ofdm, pbch, pcfich, sync
 from ofdmsim.phy.antennas import precode
 from ofdmsim.phy.modulation import qam

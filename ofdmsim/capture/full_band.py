@@ -10,11 +10,11 @@ from ofdmsim.capture.paths import measure_paths
 from ofdmsim.capture.scan import Found
 from ofdmsim.capture.sounding import noise_variance, responses
 from ofdmsim.capture.span import Span
+from ofdmsim.chain.receiver import Receiver
 from ofdmsim.estimators.observation import Observation
 from ofdmsim.phy.modulation import qam
 from ofdmsim.phy.numerology import BANDWIDTHS, Numerology
 from ofdmsim.phy.pilots import crs
-from ofdmsim.receiver import Receiver
 
 _FIRST_LOOK_EARLY_S = 1.5e-6
 _GUARD_S = 0.3e-6  # the receiver's filters spread each path about this far

@@ -7,6 +7,7 @@ import numpy as np
 
 from ofdmsim.capture.full_band import FullBand
 from ofdmsim.capture.ranking import parse_estimators
+from ofdmsim.chain.receiver import CheckedEstimator
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose
 from ofdmsim.phy import pcfich
@@ -14,7 +15,6 @@ from ofdmsim.phy.equalizers import Equalized, equalize
 from ofdmsim.phy.numerology import BANDWIDTHS, SUBFRAMES_PER_FRAME, Numerology
 from ofdmsim.phy.pdsch import Pdsch, control_span
 from ofdmsim.phy.pilots import PilotGrid, crs
-from ofdmsim.receiver import CheckedEstimator
 
 _BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 

@@ -14,8 +14,8 @@ def list_names(
 ) -> None:
     """List the shipped scenarios, estimators and channel profiles."""
     from ofdmsim.channels.profiles import CHANNELS
+    from ofdmsim.config.plugins import entry_point_names
     from ofdmsim.estimators.registry import NAMES
-    from ofdmsim.plugins import entry_point_names
     from ofdmsim.scenario_file import shipped_scenarios
 
     installed = {

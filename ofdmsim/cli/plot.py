@@ -75,7 +75,7 @@ def _short_names(folders: list[Path]) -> list[str]:
 
 
 def _parse(choice: str) -> tuple[str, list[Any]]:
-    from ofdmsim.toml_text import parse_value
+    from ofdmsim.config.toml_text import parse_value
 
     key, _, values = choice.partition("=")
     if not values.strip():

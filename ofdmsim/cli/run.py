@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -75,7 +76,9 @@ def _only_extends(key: str) -> bool:
 
 
 def _file_name(text: str) -> str:
-    name = re.sub(r"[^\w.,=+-]+", "-", re.sub(r"[][\"']", "", text)).strip("-.") or "scenario"
+    encoding = sys.getfilesystemencoding()
+    storable = text.encode(encoding, "replace").decode(encoding)
+    name = re.sub(r"[^\w.,=+-]+", "-", re.sub(r"[][\"']", "", storable)).strip("-.") or "scenario"
     if len(name.encode()) <= _LONGEST_NAME:
         return name
     return f"{name[: _LONGEST_NAME // 2]}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

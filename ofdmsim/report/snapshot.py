@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdmsim import measures
-from ofdmsim.air import Air, Passage
-from ofdmsim.estimator_spec import EstimatorSpec
+from ofdmsim.chain import measures
+from ofdmsim.chain.air import Air, Passage
+from ofdmsim.chain.receiver import CheckedEstimator, Receiver
+from ofdmsim.config.estimator_spec import EstimatorSpec
 from ofdmsim.estimators.observation import Estimate, Observation
 from ofdmsim.link import Chain
 from ofdmsim.phy.equalizers import equalize
-from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
 MOST_SUBFRAMES = 20  # of a long drop's channel

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from ofdmsim.config.section import Sweep
 from ofdmsim.errors import UserError
 from ofdmsim.link import Chain
 from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.scenario import Case, EstimatorSpec, Scenario
 from ofdmsim.scenario_file import load_scenario
-from ofdmsim.section import Sweep
 from ofdmsim.study.measure import Part
 from ofdmsim.study.record import Points, Record
 from ofdmsim.study.tally import Budget

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from simulate import assert_mean, case_of
 
-from ofdmsim.air import Air
+from ofdmsim.chain.air import Air
 
 
 def sample(times_s, drops=1, **channel):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ofdmsim import Link
+from ofdmsim.chain.grant import Grant
 from ofdmsim.coding.tables import schemes
 from ofdmsim.conformance.requirements import requirements
-from ofdmsim.grant import Grant
 from ofdmsim.phy.equalizers import Equalized
 from ofdmsim.phy.gold import gold
 from ofdmsim.phy.modulation import qam

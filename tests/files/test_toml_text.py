@@ -3,8 +3,8 @@ import tomllib
 
 import pytest
 
+from ofdmsim.config.toml_text import parse, parse_value
 from ofdmsim.errors import UserError
-from ofdmsim.toml_text import parse, parse_value
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from simulate import assert_mean, bers, case_of
 
-from ofdmsim.air import Air
+from ofdmsim.chain.air import Air
 from ofdmsim.channels import Profile, max_doppler_hz
 from ofdmsim.link import Chain
 from ofdmsim.phy.modulation import qam

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from simulate import bers, case_of
 
-from ofdmsim.air import Air
-from ofdmsim.leakage import Leakage
+from ofdmsim.chain.air import Air
+from ofdmsim.chain.leakage import Leakage
 from ofdmsim.phy.modulation import qam
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from simulate import case_of, simulate
 
-from ofdmsim import measures
+from ofdmsim.chain import measures
 from ofdmsim.estimators import Estimate
 from ofdmsim.estimators.truth import Truth
 

@@ -5,7 +5,7 @@ import pytest
 from commpy.sequences import pnsequence
 
 from ofdmsim import Link
-from ofdmsim.parts import pilots_of
+from ofdmsim.chain.parts import pilots_of
 from ofdmsim.phy import ofdm, pilot_design
 from ofdmsim.phy.gold import gold
 from ofdmsim.phy.numerology import BANDWIDTHS, Numerology

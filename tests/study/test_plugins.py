@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from ofdmsim import UserError
-from ofdmsim.fingerprint import fingerprint
-from ofdmsim.plugins import Plugin, entry_point_names, is_plugin
+from ofdmsim.config.fingerprint import fingerprint
+from ofdmsim.config.plugins import Plugin, entry_point_names, is_plugin
 
 SOURCE = """
 from dataclasses import dataclass
@@ -144,7 +144,7 @@ def test_an_entry_point(project, monkeypatch):
 def test_a_fingerprint_is_the_same_in_every_process_and_on_every_line():
     code = """
 import numpy as np
-from ofdmsim.fingerprint import fingerprint
+from ofdmsim.config.fingerprint import fingerprint
 class Weights:
     def __init__(self):
         self.values, self.names, self.me = np.arange(3), {"a", "b", "c", "d"}, self

@@ -1,11 +1,13 @@
 """Counting what went wrong: bit errors, and the error of a channel estimate."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
+from ofdmsim.chain.receiver import CheckedEstimator
 from ofdmsim.estimators.layout import read_only
-from ofdmsim.estimators.observation import Estimate
+from ofdmsim.estimators.observation import Estimate, Observation
 from ofdmsim.estimators.truth import Truth
 from ofdmsim.jit import kernel
 
@@ -17,6 +19,18 @@ def bit_errors(sent: np.ndarray, decided: np.ndarray, data: np.ndarray) -> np.nd
         sent.reshape(-1, data.size), decided.reshape(-1, data.size), data.ravel(), counts.ravel()
     )
     return counts.sum(axis=1)
+
+
+def assess(
+    estimator: CheckedEstimator, observations: Sequence[Observation], truths: Sequence[Truth]
+) -> tuple[list[Estimate], dict[str, np.ndarray | float]]:
+    """The estimates, and their errors and cost under the names that `Counts` has for them."""
+    started_s = time.thread_time()
+    estimates = estimator(observations, truths)
+    cpu_s = time.thread_time() - started_s
+    error, energy, relative = estimation_errors(estimates, truths)
+    quality = {"error_energy": error, "channel_energy": energy, "relative_error": relative}
+    return estimates, quality | {"cpu_s": cpu_s / len(error)}
 
 
 def estimation_errors(estimates: Sequence[Estimate], truths: Sequence[Truth]) -> np.ndarray:

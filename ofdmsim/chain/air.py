@@ -5,15 +5,15 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from ofdmsim.chain.parts import model_of, numerology_of
 from ofdmsim.channels import delay_line, response
 from ofdmsim.channels.correlation import Antennas
 from ofdmsim.channels.model import Drops, Taps
 from ofdmsim.channels.oscillator import Oscillator
+from ofdmsim.config.own_values import MAX_DELAY_NS
 from ofdmsim.errors import UserError
 from ofdmsim.estimators.observation import Estimate
 from ofdmsim.estimators.truth import Truth
-from ofdmsim.own_values import MAX_DELAY_NS
-from ofdmsim.parts import model_of, numerology_of
 from ofdmsim.phy import ofdm
 from ofdmsim.phy.modulation import qam
 from ofdmsim.phy.numerology import SUBFRAME_S, Numerology

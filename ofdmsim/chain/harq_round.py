@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdmsim.air import Passage
+from ofdmsim.chain.air import Passage
+from ofdmsim.chain.grant import Grant
 from ofdmsim.coding import harq
-from ofdmsim.grant import Grant
 from ofdmsim.phy.antennas import precode
 from ofdmsim.phy.modulation import qam
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ofdmsim.air import Air
+from ofdmsim.chain.air import Air
+from ofdmsim.chain.parts import DELAY_SPREAD_NS
+from ofdmsim.chain.receiver import CheckedEstimator, Receiver
 from ofdmsim.channels import delay_line
 from ofdmsim.channels.profiles import CONDITIONS
 from ofdmsim.estimators.layout import PilotLayout
-from ofdmsim.parts import DELAY_SPREAD_NS
 from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
-from ofdmsim.receiver import CheckedEstimator, Receiver
 from ofdmsim.scenario import Case
 
 _SHORTEST_PROFILE_NS = 25

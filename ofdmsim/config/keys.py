@@ -8,11 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from ofdmsim.channels.correlation import LEVELS
 from ofdmsim.channels.profiles import channel_name, max_doppler_hz
+from ofdmsim.config.own_values import MAX_DELAY_NS, MAX_PATHS, OwnConstellation, OwnProfile
+from ofdmsim.config.section import Section, Sweep, is_list, one_of, plain
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose, squash
-from ofdmsim.own_values import MAX_DELAY_NS, MAX_PATHS, OwnConstellation, OwnProfile
 from ofdmsim.phy.numerology import BANDWIDTHS, PREFIXES
-from ofdmsim.section import Section, Sweep, is_list, one_of, plain
 
 MAX_SUBFRAMES = 10**12
 

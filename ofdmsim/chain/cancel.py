@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ofdmsim.chain.leakage import Leakage
 from ofdmsim.estimators.observation import Estimate
-from ofdmsim.leakage import Leakage
 from ofdmsim.phy.antennas import precode
 from ofdmsim.phy.equalizers import equalize
 from ofdmsim.phy.modulation import Constellation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofdmsim.air import on_air
+from ofdmsim.chain.air import on_air
 from ofdmsim.channels import delay_line, jakes, response
 from ofdmsim.estimators.observation import Estimate
 from ofdmsim.phy import ofdm

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from ofdmsim.config.fingerprint import fingerprint
+from ofdmsim.config.plugin_file import PluginFile
 from ofdmsim.errors import UserError
-from ofdmsim.fingerprint import fingerprint
 from ofdmsim.names import choose
-from ofdmsim.plugin_file import PluginFile
 
 _GROUP = "ofdmsim.estimators"
 _FROM_PYTHON = "python object: "

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from ofdmsim.config.plugins import Plugin, entry_point_names, is_plugin
+from ofdmsim.config.section import Sweep, is_list, plain, sweep
 from ofdmsim.errors import UserError
 from ofdmsim.estimators import registry
 from ofdmsim.estimators.observation import Estimator
 from ofdmsim.estimators.truth import Bound
 from ofdmsim.names import choose, squash
-from ofdmsim.plugins import Plugin, entry_point_names, is_plugin
-from ofdmsim.section import Sweep, is_list, plain, sweep
 
 MAX_ESTIMATORS = 100
 MAX_LABEL = 200
@@ -103,7 +103,7 @@ def _storable(value: Any) -> Any:
         return {str(key): _storable(item) for key, item in value.items()}
     if isinstance(value, int | float | str):
         return value
-    from ofdmsim.fingerprint import fingerprint
+    from ofdmsim.config.fingerprint import fingerprint
 
     return f"python object: {type(value).__name__} {fingerprint(value)}"
 

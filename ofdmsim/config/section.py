@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
+from ofdmsim.config.own_values import OwnConstellation, OwnProfile
 from ofdmsim.errors import UserError
 from ofdmsim.names import choose
-from ofdmsim.own_values import OwnConstellation, OwnProfile
 
 MAX_SWEEP = 1000
 

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from ofdmsim.config.estimator_spec import EstimatorSpec
 from ofdmsim.errors import UserError
-from ofdmsim.estimator_spec import EstimatorSpec
 from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.observation import Estimate, Observation
 from ofdmsim.estimators.truth import Bound, Truth
@@ -64,7 +64,7 @@ class Receiver:
     ) -> Equalized:
         """The symbols on the elements marked in `data`, bool (row or 1, symbol, subcarrier)."""
         if self.cancels and all(estimate.gains.size for estimate in estimates):
-            from ofdmsim.cancel import Canceller
+            from ofdmsim.chain.cancel import Canceller
 
             canceller = Canceller(
                 self.pilots, self.constellation, self.layers, estimates, data, subframe_numbers

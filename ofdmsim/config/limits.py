@@ -1,7 +1,7 @@
 """Which values of a link's and a channel's keys can go together."""
 
+from ofdmsim.config.keys import Channel, Link
 from ofdmsim.errors import UserError
-from ofdmsim.keys import Channel, Link
 from ofdmsim.phy.numerology import Numerology
 
 # Up to here, a quadratic follows a gain through a symbol to 20 dB better than the ICI that it causes.

@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from ofdmsim.chain.parts import pilots_of
 from ofdmsim.coding import tables
 from ofdmsim.coding.harq import PROCESSES
 from ofdmsim.coding.transport import TransportCode
+from ofdmsim.config.keys import Link
 from ofdmsim.errors import UserError
-from ofdmsim.keys import Link
-from ofdmsim.parts import pilots_of
 from ofdmsim.phy.numerology import SUBFRAMES_PER_FRAME
 from ofdmsim.phy.pdsch import Pdsch
 

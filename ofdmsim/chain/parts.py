@@ -9,8 +9,8 @@ from ofdmsim.channels.dynamics import Drifting, Sliding, WithDynamicPaths
 from ofdmsim.channels.fading import FadingPaths
 from ofdmsim.channels.model import Model
 from ofdmsim.channels.profiles import LIGHT_SPEED_M_S, Profile
-from ofdmsim.keys import Channel, Link
-from ofdmsim.own_values import OwnConstellation
+from ofdmsim.config.keys import Channel, Link
+from ofdmsim.config.own_values import OwnConstellation
 from ofdmsim.phy import modulation, pilot_design, pilots
 from ofdmsim.phy.numerology import SUBFRAME_S, Numerology
 

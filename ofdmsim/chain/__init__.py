@@ -1,0 +1,1 @@
+"""The stages that the uncoded link, the coded link and recordings share."""
