@@ -70,6 +70,8 @@ def _locate(source: str) -> Path:
             return candidate
     if path.suffix.lower() in (".toml", ".py") or len(path.parts) > 1:
         return path  # `read_text` says what is wrong with it
+    if source == "paper":
+        raise UserError("the paper's study has a command of its own: ofdmsim paper")
     name = choose("scenario", source, shipped_scenarios())
     return _shipped_folder() / f"{name.replace('-', '_')}.py"
 

@@ -3,16 +3,16 @@
 import ofdmsim
 from ofdmsim import Channel, Link, Scenario, Stop
 
-classic = ["ls-linear", "lmmse"]
 sparse = ["omp", "smp", "a-somp", "gated-smp", "bayes-smp", "path-tracker"]
 
 scenario = Scenario(
-    name="vehicular-350kmh",
+    name="vehicular-350kmh",  # names the results folder, so give a changed copy its own
     snr_db=[0, 5, 10, 15, 20, 25, 30],
-    estimators=["perfect", *classic, *sparse],
+    target_ber=0.05,
+    estimators=["perfect", "genie-lmmse", "ls-linear", *sparse],
     link=Link(bandwidth_mhz=10, cyclic_prefix="extended", modulation="16qam", pilots="random"),
     channel=Channel(profile="vehicular-b", speed_kmh=350, carrier_ghz=2.0),
-    stop=Stop(subframes=800),
+    stop=Stop(subframes=480),
 )
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ class Air:
         """That of the true gains, (path, symbol, symbol)."""
         times_s = self.numerology.times_s
         covariance = self._covariance(np.subtract.outer(times_s, times_s))
-        scale = np.sqrt(self._diagonal_powers / np.maximum(covariance[0, 0].real, 1e-300))
+        scale = np.sqrt(self._diagonal_powers.clip(0) / np.maximum(covariance[0, 0].real, 1e-300))
         return np.moveaxis(covariance * scale * scale[:, None], -1, 0)
 
 

@@ -1,7 +1,8 @@
 """What a user should know about a case before reading its curves."""
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ofdmsim.phy.numerology import SPACING_HZ, SUBFRAME_S
 from ofdmsim.scenario import Case
 
 _SHORTEST_PROFILE_NS = 25
+_COMB_FOLLOWS = 0.25  # of the shifts that all pilots together follow: half its own Nyquist limit
 _DYNAMIC_KEYS = ["dynamic_share", "dynamic_lifetime_symbols", "dynamic_max_delay_ns"]
 
 
@@ -31,6 +33,19 @@ def notices_for(
             "a bound. The others get the one-tap equaliser."
         )
     return list(dict.fromkeys(notices))
+
+
+def condense(notices: Iterable[str]) -> list[str]:
+    """The notices of a sweep, each once. Those that differ only in their last figure give its range."""
+    figures: dict[tuple[str, str], list[str]] = {}
+    for notice in dict.fromkeys(notices):
+        found = re.fullmatch(r"(.* )(-?[\d.]+)( (?:dB|Hz|us)\D*)", notice)
+        head, figure, tail = found.groups() if found else (notice, "", "")
+        figures.setdefault((head, tail), []).append(figure)
+    return [
+        head + (each[0] if len(each) == 1 else f"{min(each, key=float)} to {max(each, key=float)}") + tail
+        for (head, tail), each in figures.items()
+    ]
 
 
 def _on_interference(air: Air) -> Iterator[str]:
@@ -65,9 +80,16 @@ def _on_pilots(case: Case, air: Air, layout: PilotLayout) -> Iterator[str]:
             f"The channel's delays span {span_s * 1e6:.1f} us, but these pilots resolve only "
             f"{limit_s * 1e6:.1f} us: later paths alias onto earlier ones."
         )
-    doppler_hz, limit_hz = case.channel.max_doppler_hz, len(layout.symbols) / (2 * SUBFRAME_S)
-    if doppler_hz > limit_hz:
-        yield f"Doppler shifts reach {doppler_hz:.0f} Hz, but these pilots follow only {limit_hz:.0f} Hz."
+    shift_hz = case.channel.max_doppler_hz + abs(case.channel.cfo_hz)
+    limit_hz = len(layout.symbols) / (2 * SUBFRAME_S)
+    shifts = f"Frequency shifts reach {shift_hz:.0f} Hz"
+    if shift_hz > limit_hz:
+        yield f"{shifts}, but these pilots follow only {limit_hz:.0f} Hz."
+    elif case.link.pilots == "crs" and shift_hz > limit_hz * _COMB_FOLLOWS and span_s > limit_s / 2:
+        yield (
+            f"Delays beyond {limit_s / 2 * 1e6:.1f} us need both staggered combs of the CRS, and each "
+            f"follows the channel well only to about {limit_hz * _COMB_FOLLOWS:.0f} Hz. {shifts}."
+        )
 
 
 def _on_idle_keys(case: Case) -> Iterator[str]:

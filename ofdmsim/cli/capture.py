@@ -36,7 +36,7 @@ def capture(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME; none with --json]"),
+        typer.Option(metavar="DIR", help="The results folder.  [default: captures/NAME; none with --json]"),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object in place of tables.")
@@ -67,7 +67,7 @@ def capture(
             show_cells(list(summaries.values()))
         cell = _choose(cells, cell_id)
         name = file.stem if cell is cells[0] else f"{file.stem}_cell{cell.cell_id}"
-        folder = out or (None if as_json else Path("results", name))
+        folder = out or (None if as_json else Path("captures", name))
         if folder:
             _write_channel(cell, folder, file.name, figures=not no_figures)
         ranking = cell.rank(specs)

@@ -63,6 +63,8 @@ def parse_value(text: str) -> Any:
         return float(mended)
     if re.fullmatch(r"[-+]?\d+,\d+", mended):
         raise UserError(f"write {text.replace(',', '.')} for a decimal, or [{text}] for a list")
+    if re.fullmatch(r"[-+.\d]+(:[-+.\d]+){1,2}", mended):
+        raise UserError("a range has to be written out as a list, such as [0,5,10]")
     if "{" in text:
         return parse(f"value = {text}")["value"]
     if "," in text or (text.startswith("[") and text.endswith("]")):

@@ -5,7 +5,7 @@ import numpy as np
 # Two layers ride on fixed orthogonal beams, (port, layer).
 TWO_LAYER_PRECODERS = {
     2: np.array([[1, 0], [0, 1]], np.complex64) / np.float32(2**0.5),
-    4: np.array([[1, 1], [1, -1], [1, -1], [1, 1]], np.complex64) / np.float32(8**0.5),
+    4: np.array([[1, 1], [1, 1], [1, -1], [1, -1]], np.complex64) / np.float32(8**0.5),
 }
 
 

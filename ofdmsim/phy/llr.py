@@ -145,7 +145,7 @@ def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_
     return low
 
 
-@inline
+@kernel
 def _apportion(cells: np.ndarray, groups: np.ndarray) -> None:
     """Scale each group's factor by its misfit over the expected, as far as that is more than chance.
 

@@ -16,7 +16,7 @@ from ofdmsim.report.wording import Metric, main_axis, metrics_in, printable, set
 
 MAX_CASES = 12
 _LABEL_WIDTH = 28
-_ROUGH = 0.25  # the relative half-width of an interval above which a rate is marked
+_ROUGH = 0.25  # the relative half-width of an interval above which a value is marked
 
 Cells = dict[str, dict[str, str]]  # by row, then by column
 
@@ -40,9 +40,11 @@ def show(
         names = [_row_name(row, options) for row in case.to_dict("records")]
         tables = {metric.short: _measures(case, names, metric, x) for metric in metrics_in(case)}
         marks += "".join(
-            cell[0] for cells in tables.values() for row in cells.values() for cell in row.values()
+            cell[0].strip("-") for cells in tables.values() for row in cells.values() for cell in row.values()
         )
         costs = _costs(case, names, target_ber)
+        if "snr_loss_db" in case and 0 < case["snr_loss_db"].count() < len(case):
+            marks += "-"
         if case[x].nunique() == 1:  # a column for each measure
             firsts = {
                 name: {key: next(iter(cells[name].values())) for key, cells in tables.items()}
@@ -59,6 +61,7 @@ def show(
         "*": "*  a bound: it is told the true channel or its profile",
         "<": "<  no error was seen: this is the 95% upper bound",
         "~": f"~  the 95% interval is wider than {_ROUGH:.0%} either way",
+        "-": "-  no SNR loss: the curve does not cross target_ber",
     }
     lines = [note for mark, note in notes.items() if mark in marks]
     if len(cases) > MAX_CASES:
@@ -78,7 +81,7 @@ def _measures(case: pd.DataFrame, names: list[str], metric: Metric, x: str) -> C
     cells = {name: dict.fromkeys(headings.values(), "-") for name in names}
     for name, row in zip(names, case.to_dict("records"), strict=True):
         low, high = metric.interval(row)
-        is_rough = metric.is_rate and 0 < row[metric.column] < (high - low) / (2 * _ROUGH)
+        is_rough = metric.column != "nmse_db" and 0 < row[metric.column] < (high - low) / (2 * _ROUGH)
         text = "~" + metric.text(row[metric.column], digits=2) if is_rough else metric.cell(row)
         columns = headings.values() if pd.isna(row[x]) else [headings[row[x]]]
         cells[name] |= dict.fromkeys(columns, text)

@@ -49,7 +49,8 @@ def resume(folder: Path, record: Record) -> Record:
         return record.continuing(earlier) if earlier.started else record
     except UserError as error:
         raise UserError(
-            f"{folder} holds a different study: {error}. Choose another folder with --out, or delete this one"
+            f"{folder} holds a different study: {error}. Delete that folder, or choose another with --out "
+            "(in Python, out=)"
         ) from None
 
 
@@ -58,7 +59,9 @@ def read_record(folder: Path) -> Record:
     try:
         return Record.from_json(file.read_text(encoding="utf-8"))
     except (FileNotFoundError, NotADirectoryError):
-        raise UserError(f"{folder} is not a results folder: it has no {RECORD}") from None
+        inside = sorted(str(found.parent) for found in folder.glob(f"*/{RECORD}"))
+        hint = f". Did you mean {' or '.join(inside[:5])}?" if inside else ""
+        raise UserError(f"{folder} is not a results folder: it has no {RECORD}{hint}") from None
     except (UserError, OSError) as error:
         raise UserError(f"cannot read {file}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError) as error:

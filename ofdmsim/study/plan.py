@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from ofdmsim.chain.notices import condense
 from ofdmsim.config.section import Sweep
 from ofdmsim.errors import UserError
 from ofdmsim.link import Chain
@@ -43,7 +44,7 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> tuple[list[Part], Recor
         swept=_swept(scenario, cases[0]),
         target_ber=scenario.target_ber,
         scenario_toml=_toml(scenario),
-        notices=list(dict.fromkeys(notices)),
+        notices=condense(notices),
     )
 
 

@@ -64,7 +64,9 @@ class Display:
             self.say("Waiting for workers to join the cluster.")
         points = sum(tally.running.size for tally in tallies)
         stopped = points - sum(int(tally.running.sum()) for tally in tallies)
-        detail = f"{stopped}/{points} points, {workers} worker{'s' * (workers != 1)}"
+        detail = (
+            f"{stopped}/{points} points done, " * (stopped > 0) + f"{workers} worker{'s' * (workers != 1)}"
+        )
         self._bar.update(self._bar.task_ids[0], completed=share_done(tallies), detail=detail)
         if self._bar.disable and time.monotonic() - self._logged_at > _LOG_EVERY_S:
             self._logged_at = time.monotonic()

@@ -147,6 +147,8 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new and key.endswith(".plug-in code") and old and new:
+        yield f"the plug-in code of {key.partition('.')[2].rpartition('.')[0]} has changed"
     elif old != new:
         yield f"{key} was {_shown(old)} and is now {_shown(new)}"
 

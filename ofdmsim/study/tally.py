@@ -107,8 +107,8 @@ class Tally:
         )
         if reached > (budget.most if stricter else budget.certain):
             raise UserError(
-                f"it has run {self.subframes.max()} subframes under a budget of {old}, "
-                f"and {budget} {'is' if reached > budget.most else 'may be'} fewer"
+                f"it has already run {self.subframes.max()} subframes, "
+                f"and a budget of {budget} {'is' if reached > budget.most else 'may be'} fewer"
             )
         resumed = replace(self, budget=budget, tail=np.zeros_like(self.tail))
         if budget.most != old.most:

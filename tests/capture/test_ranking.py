@@ -98,4 +98,4 @@ def test_the_two_commands_work_together(tmp_path, capsys, monkeypatch):
         with pytest.raises(SystemExit, match="0"):
             main(arguments)
     assert "Cell 301: 25 resource blocks" in capsys.readouterr().out
-    assert (tmp_path / "results/vehicular-100kmh/ranking.csv").read_text().count("\nls-linear,") == 1
+    assert (tmp_path / "captures/vehicular-100kmh/ranking.csv").read_text().count("\nls-linear,") == 1

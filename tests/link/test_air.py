@@ -100,6 +100,11 @@ def test_a_carrier_offset_turns_and_shrinks_the_true_channel():
     np.testing.assert_allclose(truth, expected, atol=1e-4)
 
 
+def test_an_offset_of_a_whole_subcarrier_leaves_no_true_channel():
+    air = Air(case_of(link={"bandwidth_mhz": 1.4}, profile="awgn", cfo_hz=15e3))
+    np.testing.assert_allclose(air.covariance, 0, atol=1e-12)
+
+
 def test_phase_noise_has_the_linewidth_asked_for():
     air = Air(case_of(link={"bandwidth_mhz": 1.4}, profile="awgn", phase_noise_linewidth_hz=100), 3)
     phasors = air.oscillator.rotation(air.draw(range(2000)).drops, range(3), 1920, 1.92e6).reshape(2000, -1)

@@ -87,6 +87,11 @@ def test_two_layers_on_orthogonal_columns_share_the_power(tx):
     )
 
 
+def test_two_layers_both_get_through_from_four_ports_to_two_antennas():
+    link = {"modulation": "64qam", "tx_antennas": 4, "rx_antennas": 2, "layers": 2}
+    assert not bers(case_of(np.inf, link=link, profile="awgn"), 1).any()
+
+
 def test_rician_fading():
     k, ebn0 = 10**0.6, 10**0.6
     sines = np.sin((np.arange(200) + 0.5) * np.pi / 400) ** 2

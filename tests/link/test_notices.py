@@ -1,6 +1,7 @@
 import pytest
 from simulate import case_of
 
+from ofdmsim.chain.notices import condense
 from ofdmsim.link import Chain
 
 
@@ -14,6 +15,8 @@ from ofdmsim.link import Chain
         ({"profile": "epa", "doppler_hz": 2500}, ["2500 Hz", "2000 Hz"]),
         ({"profile": "epa", "timing_offset_ns": -1000}, ["1.0 us before"]),
         ({"delays_ns": [0, 0.3, 8.9], "powers_db": [0, 0, 0]}, ["8.9 ns", "microseconds"]),
+        ({"profile": "epa", "doppler_hz": 1500, "cfo_hz": -1000}, ["2500 Hz", "2000 Hz"]),
+        ({"speed_kmh": 350}, ["11.1 us", "500 Hz", "649 Hz"]),
         ({"profile": "tdl-a"}, ["300 ns"]),
         ({"profile": "epa", "delay_spread_ns": 100}, ["delay_spread_ns has no effect"]),
         ({"profile": "epa", "dynamic_share": 0.5}, ["dynamic_share has no effect"]),
@@ -30,6 +33,12 @@ from ofdmsim.link import Chain
 def test_a_notice_names_its_figures(keys, words):
     notices = Chain(case_of(**keys)).notices
     assert any(all(word in notice for word in words) for notice in notices), notices
+
+
+def test_a_sweep_gives_each_notice_once():
+    notices = [notice for speed in (3, 100, 200) for notice in Chain(case_of(speed_kmh=speed)).notices]
+    (notice,) = condense(notices)
+    assert notice.endswith("ratio is 16.0 to 16.2 dB.")
 
 
 def test_a_plain_case_has_none():

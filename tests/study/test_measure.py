@@ -94,7 +94,7 @@ def test_a_larger_budget_extends_a_finished_run(tmp_path, first, then):
 @pytest.mark.parametrize("smaller", [Budget(50), Budget(900, 20, 0.5)])
 def test_a_budget_that_might_have_stopped_earlier_is_refused(tmp_path, smaller):
     run(Budget(100), tmp_path)
-    with pytest.raises(UserError, match=f"budget of 100 subframes, and {smaller}"):
+    with pytest.raises(UserError, match=f"run 100 subframes, and a budget of {smaller}"):
         run(smaller, tmp_path)
 
 

@@ -127,7 +127,7 @@ def test_one_worker_two_workers_and_an_extended_run_give_the_same_counts_with_a_
     run(changes | {"stop": changes["stop"] | {"max_subframes": 70}}, tmp_path)
     assert same_counts(run(changes, tmp_path), unbroken)
     gain = 0.8
-    with pytest.raises(UserError, match=r"lambda\.plug-in code was"):
+    with pytest.raises(UserError, match="plug-in code of lambda has changed"):
         run(changes, tmp_path)
 
 
