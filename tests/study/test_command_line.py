@@ -83,7 +83,7 @@ def test_another_scenario_or_changed_plugin_code_is_refused(command):
     said = command(*RUN, "--out", "out", "--set", "channel.speed_kmh=350", status=2).err
     assert "channel.speed_kmh was 0.0 and is now 350.0" in said
     Path("mine.py").write_text(PLUGIN.replace("return ", "return 2 * "))
-    assert "flat.plug-in code was" in command(*RUN, "--out", "out", status=2).err
+    assert "flat has changed" in command(*RUN, "--out", "out", status=2).err
 
 
 @pytest.mark.parametrize(
