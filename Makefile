@@ -18,7 +18,7 @@ lint: $(VENV)/.dev
 	rm -rf build
 	$(BIN)/pip install --quiet --no-deps --target build/tree .
 	cd build/tree && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml -p ofdmsim
-	cd build/tree && $(abspath $(BIN))/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache $(CURDIR)/pyproject.toml
 
 bench: $(VENV)/.bench
 	cd benchmarks && for name in speed omp turbo beside_sionna first_run scaling; do \

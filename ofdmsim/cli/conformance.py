@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ofdmsim.cli.options import Workers
 from ofdmsim.errors import UserError
 
 if TYPE_CHECKING:
@@ -26,9 +27,7 @@ def conformance(
     ] = None,
     estimator: Annotated[str, typer.Option(metavar="NAME", help="A built-in name or a plug-in.")] = "lmmse",
     rows: Annotated[str, typer.Option(metavar="N,N", help="Only these rows, as in 1,5,33.")] = "",
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes to use.  [default: all cores]")
-    ] = None,
+    workers: Workers = None,
 ) -> None:
     """Test the receiver against the throughput that TS 36.101 requires."""
     from ofdmsim.conformance.suite import TABLE, Suite

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from ofdmsim.cli.options import Overrides, ScenarioSource
+
 
 def export(
-    scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
-    ],
+    scenario: ScenarioSource,
     out: Annotated[
         Path | None,
         typer.Option(metavar="STEM", help="Writes STEM.sigmf-meta and STEM.sigmf-data.  [default: NAME]"),
@@ -21,12 +21,7 @@ def export(
     transmitted: Annotated[
         bool, typer.Option("--transmitted", help="Save what is sent, without channel or noise.")
     ] = False,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="Override a key, as in link.cell_id=301. Repeatable."
-        ),
-    ] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Save a scenario's waveform as SigMF, with sync signals and PBCH."""
     from ofdmsim.capture import downlink

@@ -7,22 +7,19 @@ from typing import Annotated
 
 import typer
 
+from ofdmsim.cli.options import Overrides, ScenarioSource
+
 _USUAL_SNR_DB = 20
 _MOST_ESTIMATORS = 16
 
 
 def inspect(
-    scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
-    ],
+    scenario: ScenarioSource,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: plots/NAME]")
     ] = None,
     drop: Annotated[int, typer.Option(metavar="N", min=0, max=10**12, help="Which drop to show.")] = 0,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in snr_db=10. Repeatable."),
-    ] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Draw one drop: pilots, channel, estimates and constellations."""
     from ofdmsim.cli.run import default_folder

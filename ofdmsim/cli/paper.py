@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ofdmsim.cli.options import Workers
+
 
 def paper(
     trials: Annotated[int | None, typer.Option(metavar="N", help="Trials a point.  [default: 10000]")] = None,
@@ -13,9 +15,7 @@ def paper(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: results/paper]")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes to use.  [default: all cores]")
-    ] = None,
+    workers: Workers = None,
 ) -> None:
     """Rerun the SMP paper's study and check its claims."""
     from ofdmsim.paper.study import reproduce

@@ -8,28 +8,21 @@ from typing import Annotated
 
 import typer
 
+from ofdmsim.cli.options import Overrides, ScenarioSource, Workers
+
 _LONGEST_NAME = 80
 
 
 def run(
-    scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A shipped name, a .toml or a .py file.")
-    ],
+    scenario: ScenarioSource,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME]")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes to use.  [default: all cores]")
-    ] = None,
+    workers: Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="Override a key, as in channel.speed_kmh=350. Repeatable."
-        ),
-    ] = None,
+    overrides: Overrides = None,
     no_figures: Annotated[
         bool, typer.Option("--no-figures", help="Leave out the figures and report.html.")
     ] = False,
