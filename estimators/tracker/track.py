@@ -19,6 +19,9 @@ _FIRST_SHORT_LIVED = 8.0
 _PROGRESS = 0.85
 # A late path may be the ghost of one that lies this near to its alias.
 _GHOST_CELLS = 2.5
+# From this Doppler on, late paths are doubted if more than this share of their power may be ghosts.
+_FAST_HZ = 400
+_MOSTLY = 0.5
 # From this Doppler on, the search for common paths watches for dynamic ones.
 _RESTLESS_HZ = 600
 # With this many common paths, what they leave is more of the same and not dynamic taps.
@@ -55,7 +58,7 @@ def track(search: Search, wraps: bool, dynamic: bool) -> Track:
     """If the window `wraps`, paths at its end may be aliases of paths before its start."""
     until = _is_restless if dynamic else _never
     fit = search.grow(search.start(), until)
-    fit = _fold(search, fit)
+    fit = _shorten(search, _fold(search, fit), until)
     if wraps:
         search, fit = _unwrap(search, fit, until)
     taps = None
@@ -85,11 +88,29 @@ def _fold(search: Search, fit: Fit) -> Fit:
     stagger = search.subframe.combs.stagger
     if stagger is None or len(fit.gains) > 2:
         return fit
-    ghosts = (np.abs(fit.delays[:, None] - stagger[0] - fit.delays) < _GHOST_CELLS).any(axis=1)
+    ghosts = _ghosts(fit, stagger[0])
     if not ghosts.any():
         return fit
     trial = search.retime(search.settle(fit.delays - ghosts * stagger[0], fit.ratios, search.usual_motion))
     return max(fit, search.grow(trial, _never), key=search.score)
+
+
+def _shorten(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> Fit:
+    """Start again from the delays that one comb resolves, if late paths may be the fast fading of those."""
+    stagger, window = search.subframe.combs.stagger, search.window
+    if stagger is None or fit.motion.doppler_hz < _FAST_HZ:
+        return fit
+    last = window.first + stagger[0]
+    late = fit.ratios * (fit.delays > last)
+    if late @ _ghosts(fit, stagger[0]) <= _MOSTLY * late.sum():
+        return fit
+    short = replace(search, window=replace(window, last=last))
+    return max(fit, search.grow(short.grow(short.start(), until), until), key=search.score)
+
+
+def _ghosts(fit: Fit, period: float) -> np.ndarray:
+    """Which paths have another one `period` earlier."""
+    return np.asarray((np.abs(fit.delays[:, None] - period - fit.delays) < _GHOST_CELLS).any(axis=1))
 
 
 def _unwrap(search: Search, fit: Fit, until: Callable[[Fit], bool]) -> tuple[Search, Fit]:

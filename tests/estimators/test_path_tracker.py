@@ -41,6 +41,11 @@ def test_it_keeps_up_with_lmmse_on_dense_profiles(profile, link):
     assert np.all(lead_db("lmmse", [0, 25], 1, link, profile=profile, speed_kmh=120) < 1)
 
 
+@pytest.mark.parametrize("motion", [{"speed_kmh": 455}, {"speed_kmh": 100, "cfo_hz": 700}])
+def test_fast_fading_on_a_short_channel_is_not_taken_for_late_paths(motion):
+    assert lead_db("lmmse", 20, 2, None, profile="eva", **motion) < 1
+
+
 @pytest.mark.parametrize("pilots", ["crs", "random"])
 @pytest.mark.parametrize("lifetime", [1, 7])
 def test_it_beats_smp_with_dynamic_paths(pilots, lifetime):
