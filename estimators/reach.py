@@ -17,7 +17,11 @@ _SLOTS_PROFILED = 4
 _LOG_FALSE_ALARMS = 9  # noise passes for a path at one delay in e^9
 _SIDELOBES = 2e-3  # what the taper leaves of the strongest path's power at other delays
 _MOST_INTERFERENCE = 0.02  # of the pilots' power; a higher floor is taken to be a crowd of paths
-_SLOW = 0.98  # at this correlation between neighbouring slots, merging them errs by -26 dB
+# Merging does as much harm as leaving out a share of the power. That is the first of these times the squared
+# decorrelation over two slots, or the second times the decorrelation where a comb has only one slot.
+_HARM_OF_LINES = 0.05
+_HARM_OF_HOLDING = 1.2
+_HARMLESS = 3e-4  # where straight lines err by -26 dB
 
 
 class Reach(NamedTuple):
@@ -67,8 +71,9 @@ class Reaches(NamedTuple):
                 chosen[leads | (profile.shows(-np.inf, too_early_s) & is_short)] = 1
             if self.short:
                 too_early_s = min(self.short.first_s, -profile.lobe_s)
-                is_outside = profile.shows(-np.inf, too_early_s) | profile.shows(self.short.last_s, np.inf)
-                chosen[profile.is_fast & ~is_outside] = 2
+                # A fast path's alias can pass for a path, so what lies outside is weighed and not just seen.
+                outside = profile.share(-np.inf, too_early_s) + profile.share(self.short.last_s, np.inf)
+                chosen[profile.harm_of_merging > outside] = 2
         rows = [np.flatnonzero(chosen == index) for index in range(len(self))]
         return [(reach, own) for reach, own in zip(self, rows, strict=True) if reach and len(own)]
 
@@ -93,9 +98,9 @@ class _Profile(NamedTuple):
 
     delays_s: np.ndarray
     lobe_s: float  # how far a path spreads to either side
-    is_path: np.ndarray  # (row, delay)
+    shares: np.ndarray  # of the paths' power, 0 where there is no path, (row, delay)
     strongest_s: np.ndarray  # (row,)
-    is_fast: np.ndarray  # (row,)
+    harm_of_merging: np.ndarray  # as such a share, 0 if the channel is slow, (row,)
 
     @staticmethod
     def of(obs: Observation, within: Reach) -> "_Profile":
@@ -104,8 +109,7 @@ class _Profile(NamedTuple):
         (pilots, scales), taper = unit_power(obs.pilots), _taper(grid)
         slots = len(taper)
         taps = grid.correlate(tabulate(layout, pilots)[:, :, :slots] * taper)[..., indices]
-        powers = (taps * taps.conj()).real.mean(axis=(1, 2))
-        profile = (taps[:, :, 1:] * taps[:, :, :-1].conj()).real.mean(axis=(1, 2))
+        powers, profile = _correlation(taps, 0), _correlation(taps, 1)
 
         quartile = len(indices) // 4
         floor = np.minimum(
@@ -114,18 +118,38 @@ class _Profile(NamedTuple):
         )
         noise = _LOG_FALSE_ALARMS * np.cos(np.pi / (slots + 1)) / (slots - 1) * floor
         is_path = profile > (noise + _SIDELOBES * profile.max(axis=1))[:, None]
+        paths = is_path * profile
+
+        def decorrelation(later: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            lost = np.vecdot(weights, powers - floor[:, None] - later)
+            return lost.clip(0) / (np.vecdot(weights, powers) + 1e-30)
+
+        # A path on another's alias looks fast, but not two slots on. Failing those, the strongest paths tell.
+        if slots > 2:
+            change = decorrelation(_correlation(taps, 2), is_path)
+            harm = _HARM_OF_LINES * np.minimum(4 * decorrelation(profile, is_path), change) ** 2
+        else:
+            harm = _HARM_OF_HOLDING * decorrelation(profile, paths)
         return _Profile(
             delays_s=indices * grid.step_s,
             lobe_s=float(2 / np.ptp(layout.frequencies_hz)),
-            is_path=is_path,
+            shares=paths / (np.vecdot(is_path, powers)[:, None] + 1e-30),
             strongest_s=indices[profile.argmax(axis=1)] * grid.step_s,
-            is_fast=np.sum(is_path * (profile - _SLOW * (powers - floor[:, None])), axis=1) < 0,
+            harm_of_merging=harm * (harm > _HARMLESS),
         )
 
     def shows(self, after_s: float, before_s: float) -> np.ndarray:
         """Whether there is a path between these delays, (row,)."""
-        between = (self.delays_s > after_s) & (self.delays_s < before_s)
-        return np.asarray(self.is_path[:, between].any(axis=1))
+        return self.share(after_s, before_s) > 0
+
+    def share(self, after_s: float, before_s: float) -> np.ndarray:
+        """The share of the power between these delays, (row,)."""
+        return self.shares[:, (self.delays_s > after_s) & (self.delays_s < before_s)].sum(axis=1)
+
+
+def _correlation(taps: np.ndarray, lag: int) -> np.ndarray:
+    """From (row, rx, slot, delay) to (row, delay)."""
+    return (taps[:, :, lag:] * taps[:, :, : taps.shape[2] - lag].conj()).real.mean(axis=(1, 2))
 
 
 @lru_cache(maxsize=64)

@@ -104,6 +104,20 @@ def test_crs_combs_are_merged_only_where_that_pays():
     assert error_db(usual, *long) < error_db(apart, *long) - 10
 
 
+@pytest.mark.parametrize(
+    ("link", "motion", "most_db"),
+    [
+        (None, {"speed_kmh": 455}, 1),
+        (None, {"speed_kmh": 100, "cfo_hz": 700}, 1),
+        ({"tx_antennas": 4}, {"speed_kmh": 120}, 4),
+    ],
+)
+def test_the_aliases_of_fast_paths_do_not_get_the_combs_merged(link, motion, most_db):
+    told = {"name": "a-somp", "max_delay_us": 5, "label": "told"}
+    usual, short = nmse_db(simulate(case_of(30, ["a-somp", told], link=link, profile="eva", **motion), 4))
+    assert usual < short + most_db
+
+
 def test_pilots_in_any_order_with_some_missing():
     obs, truth = observe(25, profile="eva", speed_kmh=30)
     kept = np.random.default_rng(0).permutation(len(obs.pilot_symbols))[:330]
