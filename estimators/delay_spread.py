@@ -5,9 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from ofdmsim.estimators.fading import UNSMOOTHED
 from ofdmsim.estimators.pilot_table import lattice_span_s, one_symbol, pilot_mask
 from ofdmsim.estimators.taps import TapGrid
-from ofdmsim.estimators.wiener import RATIOS, ROUNDING, Pilots, by_validation, eigen, most_taps_to_validate
+from ofdmsim.estimators.wiener import (
+    RATIOS,
+    ROUNDING,
+    Pilots,
+    by_validation,
+    eigen,
+    most_taps_to_validate,
+    wiener_filter,
+)
 from ofdmsim.jit import kernel
 
 _EARLIEST_S = -6e-6
@@ -20,7 +29,9 @@ _HANDICAP = 1.5
 # From one length of run to the next. Uneven pilots pay more for a run that is too long.
 _RUNG = 1.27
 _UNEVEN_RUNG = 1.13
-_MOST_TAPS_PER_UNEVEN_SUBCARRIER = 2.5
+# First taps and lengths. Where the pilots cannot tell them apart, the shortest is taken.
+_SHORT_RUNS = np.array([[0, 1], [-1, 5]])
+_TIE_BREAK = 1.001
 _RATIOS = RATIOS[2::2]
 
 
@@ -47,7 +58,7 @@ def best_runs(pilots: Pilots, span_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Each row's first tap and the odd length of its run, which lasts no longer than `span_s`."""
     grid, rows = pilots.grid, np.arange(len(pilots.values))
     if not most_taps_to_validate(grid.layout):
-        return np.full(len(rows), -1), np.full(len(rows), 5)
+        return _likeliest_short_runs(pilots)
     span_s = min(span_s, lattice_span_s(grid.layout) or span_s, _LONGEST_S)
     ladder, means = _ladder(grid, span_s), grid.spectra(pilots.values, _mean_over_time(grid))[:, :, 0]
     energies = np.vecdot(means, means).real.sum(axis=1, dtype=float)
@@ -66,9 +77,23 @@ def best_runs(pilots: Pilots, span_s: float) -> tuple[np.ndarray, np.ndarray]:
     firsts, counts = starts[rows, start], ladder.lengths[rung]
     if len(ladder.ends) == len(ladder.lengths):
         return firsts, counts
+    late = firsts * grid.step_s > span_s / 4
     firsts, lasts = pilots.profile.widen(firsts, firsts + counts - 1)
     counts = ladder.lengths[np.searchsorted(ladder.lengths[:-1], lasts - firsts + 1)]
-    return (firsts + lasts) // 2 - counts // 2, counts
+    centred = (firsts + lasts) // 2 - counts // 2
+    # A late run that is widened beyond the longest gives up its end, which may be empty, not its first echo.
+    return np.where(late, np.minimum(centred, firsts), centred), counts
+
+
+def _likeliest_short_runs(pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
+    """For pilots on so few subcarriers that none can be left out."""
+    layout, rows, risks = pilots.grid.layout, np.arange(len(pilots.values)), []
+    for first, count in _SHORT_RUNS.tolist():
+        parts, _ = pilots.centred(rows, np.full(len(rows), first + count // 2), count)
+        risk, _ = wiener_filter(layout, count, UNSMOOTHED).risks(parts, pilots.any_level)
+        risks.append(risk * _TIE_BREAK**count)
+    firsts, counts = _SHORT_RUNS[np.argmin(risks, axis=0)].T
+    return firsts, counts
 
 
 def _onsets(grid: TapGrid, taps: np.ndarray, span_s: float) -> np.ndarray:
@@ -82,8 +107,7 @@ def _onsets(grid: TapGrid, taps: np.ndarray, span_s: float) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _searched_taps(grid: TapGrid, span_s: float) -> tuple[np.ndarray, np.ndarray]:
     first_s = max(_EARLIEST_S, -span_s / 4)
-    last_s = span_s / 2 if lattice_span_s(grid.layout) else first_s + span_s
-    taps = np.arange(int(first_s / grid.step_s), int(last_s / grid.step_s) + 1)
+    taps = np.arange(int(first_s / grid.step_s), int((first_s + span_s) / grid.step_s) + 1)
     reach_s = one_symbol(grid.layout).unambiguous_delay_s
     usual = np.abs(taps * grid.step_s - reach_s / 4) < reach_s / 2
     return taps, np.where(usual, _HANDICAP, 1).astype(np.float32)
@@ -109,7 +133,7 @@ def _mean_over_time(grid: TapGrid) -> np.ndarray:
 def _ladder(grid: TapGrid, span_s: float) -> _Ladder:
     longest, rung = max(0.94 * span_s / grid.step_s, 3), _RUNG
     if lattice_span_s(grid.layout) is None:
-        longest = min(longest, _MOST_TAPS_PER_UNEVEN_SUBCARRIER * len(grid.layout.subcarriers))
+        longest = min(longest, most_taps_to_validate(grid.layout) - 1)
         rung = _UNEVEN_RUNG
     lengths = np.unique(
         (longest / rung ** np.arange(np.log(longest / 2) / np.log(rung))).astype(np.int64) | 1

@@ -39,8 +39,8 @@ class Dft:
         options.check_delay_range(self.min_delay_us, self.max_delay_us)
 
     def check(self, layout: PilotLayout) -> list[str]:
-        delay_range_s = options.delay_range_s(layout, self.min_delay_us, self.max_delay_us)
-        return options.range_notices("dft", layout, *delay_range_s)
+        lmmse = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us)
+        return lmmse.range_notices("dft", layout)
 
     def __call__(self, obs: Observation) -> np.ndarray:
         lmmse, pilots = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us), Pilots.of(obs)

@@ -14,7 +14,8 @@ from ofdmsim.estimators.pilot_table import mix_symbols, one_symbol, pilot_mask
 from ofdmsim.estimators.wiener import Pilots, most_taps_to_validate, wiener_filter
 
 # Staggered combs have too few pilots to tell the others apart on a long run, so it tries only the first few.
-_DOPPLERS_HZ = (50, 140, 330, 0, 700, 1400)
+# The last is for what no Doppler explains, such as phase noise and paths that come and go.
+_FADINGS = (*map(Fading, (50, 140, 330, 0, 700, 1400)), UNSMOOTHED)
 _TRIED_ON_LONG_RUNS = 3
 
 
@@ -50,7 +51,21 @@ class Lmmse:
         options.check_doppler(self.doppler_hz, self.smoothing)
 
     def check(self, layout: PilotLayout) -> list[str]:
-        return options.range_notices("lmmse", self.resolving(layout), *self.delay_range_s(layout))
+        return self.range_notices("lmmse", layout)
+
+    def range_notices(self, name: str, layout: PilotLayout) -> list[str]:
+        """A notice if the pilots confuse delays within the range, or are too few to fill a given one."""
+        (first_s, last_s), layout = self.delay_range_s(layout), self.resolving(layout)
+        notices = options.range_notices(name, layout, first_s, last_s)
+        bandwidth_hz = np.ptp(layout.frequencies_hz)
+        needed = int((last_s - first_s) * bandwidth_hz)
+        if notices or not self._has_range or needed <= len(layout.subcarriers):
+            return notices
+        return [
+            f"{name} allows for delays that span {(last_s - first_s) * 1e6:.1f} us, which over "
+            f"{bandwidth_hz / 1e6:.1f} MHz takes {needed} pilot subcarriers, but there are "
+            f"{len(layout.subcarriers)}: narrow the range, add pilots or use path-tracker"
+        ]
 
     def __call__(self, obs: Observation) -> np.ndarray:
         return self.fit(Pilots.of(obs)).grid
@@ -70,17 +85,13 @@ class Lmmse:
         (least_risks, freedoms), chosen = np.empty((2, len(counts))), np.empty(len(counts), int)
         for count in set(counts.tolist()):
             rows = np.flatnonzero(counts == count)
-            filters = [
-                wiener_filter(grid.layout, count, fading)
-                for fading in fadings[: _dopplers_tried(grid.layout, count)]
-            ]
             own, ranges = pilots.centred(rows, centres[rows], count)
-            risks, levels = map(np.array, zip(*(each.risks(own, ranges) for each in filters), strict=True))
+            risks, levels = _compare(grid.layout, count, fadings, own, ranges)
             least_risks[rows], chosen[rows] = risks.min(axis=0), risks.argmin(axis=0)
             for best in set(chosen[rows].tolist()):
-                alike = chosen[rows] == best
-                solved[rows[alike]] = filters[best].solve(own[alike], levels[best, alike])
-                freedoms[rows[alike]] = filters[best].freedoms[levels[best, alike]]
+                alike, wiener = chosen[rows] == best, wiener_filter(grid.layout, count, fadings[best])
+                solved[rows[alike]] = wiener.solve(own[alike], levels[best, alike])
+                freedoms[rows[alike]] = wiener.freedoms[levels[best, alike]]
 
         real, imaginary = np.split(solved, 2, axis=1)
         to_components, in_time = _time_factors(grid.layout, fadings[: chosen.max() + 1])
@@ -91,24 +102,42 @@ class Lmmse:
         estimate = in_time[chosen, None] @ grid.response(taps).view(np.float32)
         return DenseFit(estimate.view(np.complex64), least_risks, freedoms)
 
+    @property
+    def _has_range(self) -> bool:
+        return self.min_delay_us is not None or self.max_delay_us is not None
+
     def _fadings(self) -> tuple[Fading, ...]:
         if not self.smoothing:
             return (UNSMOOTHED,)
-        return tuple(map(Fading, _DOPPLERS_HZ if self.doppler_hz is None else [self.doppler_hz]))
+        return _FADINGS if self.doppler_hz is None else (Fading(self.doppler_hz),)
 
     def runs(self, pilots: Pilots) -> tuple[np.ndarray, np.ndarray]:
         """Each row's first tap, and the odd length of its run."""
         grid, rows = pilots.grid, len(pilots.values)
-        if self.min_delay_us is None and self.max_delay_us is None:
+        if not self._has_range:
             return best_runs(pilots, self.resolving(grid.layout).unambiguous_delay_s)
         first_s, last_s = self.delay_range_s(grid.layout)
         first, last = int(np.floor(first_s / grid.step_s)), int(np.ceil(last_s / grid.step_s))
         return np.full(rows, first), np.full(rows, min((last - first + 1) | 1, grid.size - 1))
 
 
-def _dopplers_tried(layout: PilotLayout, taps: int) -> int:
-    crowded = taps > most_taps_to_validate(layout) and not pilot_mask(layout).all()
-    return _TRIED_ON_LONG_RUNS if crowded else len(_DOPPLERS_HZ)
+def _compare(
+    layout: PilotLayout, taps: int, fadings: tuple[Fading, ...], parts: np.ndarray, ranges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`WienerFilter.risks` for each of `fadings` that is worth trying, (fading, row)."""
+    if taps > most_taps_to_validate(layout) and not pilot_mask(layout).all():
+        fadings = fadings[:_TRIED_ON_LONG_RUNS]
+    risks, levels = np.full((len(fadings), len(parts)), np.inf), np.zeros((len(fadings), len(parts)), int)
+    for index, fading in enumerate(fadings):
+        rows: slice | np.ndarray = slice(None)
+        if index and fading is UNSMOOTHED:
+            # It costs the most, so it is tried only where the fastest Doppler is the best so far.
+            rows = np.flatnonzero(risks.argmin(axis=0) == index - 1)
+            if not len(rows):
+                break
+        wiener = wiener_filter(layout, taps, fading)
+        risks[index, rows], levels[index, rows] = wiener.risks(parts[rows], ranges[rows])
+    return risks, levels
 
 
 @lru_cache(maxsize=256)

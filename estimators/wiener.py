@@ -6,7 +6,7 @@ run and every ratio.
 
 Filters are compared by generalised cross-validation. The likelihood would do worse: no real profile is flat,
 and it would rather call a weak tail noise than believe that it is as strong as the rest. Only where a run
-needs most of an even grid of pilots, so that none can be spared, is the likelihood used.
+needs most of the pilots, so that none can be spared, is the likelihood used.
 """
 
 from dataclasses import dataclass
@@ -32,12 +32,17 @@ _NEGLIGIBLE = 0.1 / RATIOS[-1]
 ROUNDING = 1e-5
 # With fewer pilot subcarriers, none can be left out and no floor can be seen.
 _FEWEST_TO_VALIDATE = 6
+# On a longer run no uneven pilot predicts another, and validation would call them all noise.
+_MOST_TAPS_PER_UNEVEN_SUBCARRIER = 2.5
 # What fades or lies outside a long run disturbs staggered combs at least as much as this noise.
 _ALIASING = 2e-3
 # Among many filters, some fit the noise by luck, the more so the more of the pilots they use up. They are
 # charged for it in full up to this many pilots, and above it only as they near using all.
 _FEW_PILOTS = 75
 _LUCK = 0.3
+# A ratio may claim this much less noise than the filter's own error shows. With more, a filter that is too
+# smooth in time would make up for it by trusting the pilots blindly, and swing wildly between them.
+_OVERCONFIDENCE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +78,18 @@ class Pilots:
         """
         parts = np.empty((len(rows), 2 * self.values.shape[1], self.values.shape[2]), np.float32)
         _advance(self.values, rows, centres, self.grid.pilot_bins, self.grid.turns, parts)
-        if taps <= most_taps_to_validate(self.grid.layout):
-            return parts, self._any_level[rows]
-        floor_shows = len(self.grid.layout.subcarriers) >= _FEWEST_TO_VALIDATE
+        layout = self.grid.layout
+        if taps <= most_taps_to_validate(layout):
+            return parts, self.any_level[rows]
+        floor_shows = len(layout.subcarriers) >= _FEWEST_TO_VALIDATE and lattice_span_s(layout)
         noise = np.maximum(self.profile.noise if floor_shows else 0, self.least_noise)[rows]
-        if not pilot_mask(self.grid.layout).all():
+        if not pilot_mask(layout).all():
             noise = noise + _ALIASING
         return parts, _levels_up_to(1.3 * np.maximum(1 - noise, 0.1) / noise)[:, None].repeat(2, axis=1)
 
     @cached_property
-    def _any_level(self) -> np.ndarray:
+    def any_level(self) -> np.ndarray:
+        """The range of all ratios that the thermal noise allows, (row, 2)."""
         return _levels_up_to(2 / self.least_noise)[:, None] * np.array([0, 1])
 
 
@@ -160,7 +167,9 @@ def most_taps_to_validate(layout: PilotLayout) -> float:
     """The longest run whose `risks` can be compared with those of shorter ones."""
     if len(layout.subcarriers) < _FEWEST_TO_VALIDATE:
         return 0
-    return (lattice_span_s(layout) or np.inf) / 2 / TapGrid.of(layout).step_s
+    if span_s := lattice_span_s(layout):
+        return span_s / 2 / TapGrid.of(layout).step_s
+    return _MOST_TAPS_PER_UNEVEN_SUBCARRIER * len(layout.subcarriers) + 1
 
 
 def by_validation(left: np.ndarray, blocks: int, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -261,5 +270,7 @@ def _least_risks(
             risk = np.float32(0)
             for k in range(size + 1):
                 risk += energies[k] * charges[level, k]
+            if level > ranges[row, 0] and RATIOS[level] * risk / count > _OVERCONFIDENCE:
+                break
             if risk / count < risks[row]:
                 risks[row], levels[row] = risk / count, level

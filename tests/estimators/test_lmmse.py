@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from observations import error_db, gaussian, observe
+from observations import error_db, gaussian, observation_of, observe
 from scipy.special import j0
+from simulate import case_of, nmse_db, simulate
 
 from ofdmsim.estimators import make_estimator
 from ofdmsim.estimators.delay_spread import _RATIOS, _ladder, _validate
@@ -116,3 +117,50 @@ def test_linear_is_ridge_regression_on_phi():
 def test_dft_gains_by_dropping_the_empty_taps_within_its_range():
     obs, grid = observe("comb", [0, 9], noise=0.1, rows=8, count=300)
     assert error_db(make_estimator("dft")(obs), grid) < error_db(make_estimator("linear")(obs), grid) - 3
+
+
+@pytest.mark.parametrize("name", ["lmmse", "dft", "linear"])
+@pytest.mark.parametrize("pattern", ["crs", "comb"])
+@pytest.mark.parametrize("delays_us", [[12, 14], [15, 16]])
+def test_a_late_first_path_is_found(name, pattern, delays_us):
+    obs, grid = observe(pattern, delays_us, [2, 1], rows=8, count=300)
+    assert error_db(make_estimator(name)(obs), grid) < -20
+
+
+def test_smoothing_is_dropped_for_gains_that_are_new_in_each_symbol():
+    grid = observe("comb", [0, 1, 2], rows=4 * 14, count=300)[1][:, 0, 0].reshape(4, 1, 14, 300)
+    obs = observation_of(grid, "comb", noise=0.01)
+    unsmoothed = error_db(make_estimator("lmmse", smoothing=False)(obs), grid)
+    assert error_db(make_estimator("lmmse")(obs), grid) < unsmoothed + 0.5 < -20
+
+
+def test_less_thermal_noise_does_little_harm_under_phase_noise():
+    link, channel = {"pilots": "random", "bandwidth_mhz": 5}, {"profile": "eva", "speed_kmh": 100}
+    case = case_of((20, np.inf), ["lmmse", "linear"], link=link, phase_noise_linewidth_hz=200, **channel)
+    noisy, clean = nmse_db(simulate(case, 4)).T
+    assert np.all(clean < noisy + 2)
+
+
+def test_a_range_too_long_for_the_pilots_still_gets_the_textbook_filter():
+    obs, grid = observe("random", np.linspace(0, 20, 7), rows=16)
+    cross = covariance_with_pilots(obs, np.linspace(0, 21e-6, 400), 0)
+    among = cross[obs.pilot_symbols, obs.pilot_subcarriers] + 0.01 * np.eye(len(obs.pilot_symbols))
+    textbook = np.moveaxis(cross @ np.linalg.solve(among, obs.pilots[:, 0].T), -1, 0)[:, None]
+    estimate = make_estimator("lmmse", max_delay_us=21)(obs)
+    assert error_db(estimate, grid) < error_db(textbook, grid) + 0.3 < -0.5
+
+
+@pytest.mark.parametrize("name", ["lmmse", "dft", "linear"])
+def test_a_given_range_that_the_pilots_cannot_fill_gets_a_notice(name):
+    random, crs = (observe(pattern, [0], rows=1)[0]._layout for pattern in ("random", "crs"))
+    (notice,) = make_estimator(name, max_delay_us=21).check(random)
+    assert notice.startswith(name) and "195 pilot subcarriers, but there are 60" in notice
+    assert not make_estimator(name, max_delay_us=5).check(random)
+    assert not make_estimator(name, max_delay_us=21).check(crs)
+    assert not make_estimator(name).check(random)
+
+
+def test_a_few_pilot_subcarriers_are_enough_for_a_flat_channel():
+    link = {"pilots": [10, 18, 30], "bandwidth_mhz": 1.4}
+    case = case_of(30, ["lmmse", "dft", "linear"], link=link, profile="flat")
+    assert np.all(nmse_db(simulate(case, 1)) < -30)
