@@ -11,4 +11,6 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in speed_kmh=350. Repeatable."),
 ]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes to use.  [default: all cores]")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes to use.  [default: all cores]")
+]
