@@ -17,7 +17,7 @@ from ofdmsim.estimators.wiener import (
     most_taps_to_validate,
     wiener_filter,
 )
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel
 
 _EARLIEST_S = -6e-6
 _LONGEST_S = 22.3e-6
@@ -159,7 +159,7 @@ def _ladder(grid: TapGrid, span_s: float) -> _Ladder:
     )
 
 
-@kernel
+@allocating_kernel
 def _validate(
     components: np.ndarray,
     energies: np.ndarray,

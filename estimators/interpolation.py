@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.observation import Observation
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _linear_plan(layout: PilotLayout) -> tuple[np.ndarray, np.ndarray, np.ndarra
     )
 
 
-@kernel
+@allocating_kernel
 def _interpolate(
     pilots: np.ndarray,
     pilot_pairs: np.ndarray,

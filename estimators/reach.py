@@ -108,7 +108,7 @@ class _Profile(NamedTuple):
         indices = np.arange(int(within.first_s / grid.step_s), int(within.last_s / grid.step_s) + 1)
         (pilots, scales), taper = unit_power(obs.pilots), _taper(grid)
         slots = len(taper)
-        taps = grid.correlate(tabulate(layout, pilots)[:, :, :slots] * taper)[..., indices]
+        taps = grid.correlate(tabulate(layout, pilots)[:, :, :slots] * taper).take(indices, axis=-1)
         powers, profile = _correlation(taps, 0), _correlation(taps, 1)
 
         quartile = len(indices) // 4
@@ -149,11 +149,13 @@ class _Profile(NamedTuple):
 
 def _correlation(taps: np.ndarray, lag: int) -> np.ndarray:
     """From (row, rx, slot, delay) to (row, delay)."""
-    return (taps[:, :, lag:] * taps[:, :, : taps.shape[2] - lag].conj()).real.mean(axis=(1, 2))
+    parts, pairs = taps.view(np.float32), taps.shape[2] - lag
+    sums = np.einsum("brsd,brsd->bd", parts[:, :, lag:], parts[:, :, :pairs])
+    return (sums[:, ::2] + sums[:, 1::2]) / (taps.shape[1] * pairs)
 
 
 @lru_cache(maxsize=64)
 def _taper(grid: TapGrid) -> np.ndarray:
     """A window on the pilots of the first few slots that sums to 1 in each."""
     taper = (grid.taper[grid.layout.subcarriers] * pilot_mask(grid.layout))[:_SLOTS_PROFILED]
-    return taper / taper.sum(axis=1, keepdims=True)
+    return (taper / taper.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -22,7 +22,7 @@ from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.observation import Observation
 from ofdmsim.estimators.pilot_table import in_table_order, lattice_span_s, pilot_mask, unit_power
 from ofdmsim.estimators.taps import TapGrid
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel, kernel
 
 # Signal to noise ratios to try. Single precision gives out above the last.
 RATIOS = 10 ** (np.arange(-20, 51, 2.5) / 10)
@@ -243,7 +243,7 @@ def _advance(
                 real[pilot], imaginary[pilot] = value.real, value.imag
 
 
-@kernel
+@allocating_kernel
 def _least_risks(
     components: np.ndarray,
     count: float,

@@ -22,14 +22,22 @@ _OPTIONS = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use and keep the machine code on disk."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile `function` on first use and keep the machine code on disk.
+
+    It may neither allocate nor return an array: without reference counts it compiles faster.
+    """
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` that makes arrays of its own."""
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=True)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper that is compiled into its callers. It may not allocate, and only kernels may call it.
 
-    Without a Python entry point and reference counts, it compiles in about half the time.
+    Without a Python entry point it compiles in about half the time.
     """
     options = _OPTIONS | {"cache": False, "no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options, forceinline=True)(function))

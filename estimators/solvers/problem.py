@@ -102,23 +102,43 @@ def _solve_scaled(
     """From (problem, slot, M) into the zeros in `out`, (problem, slot, N)."""
     real = dictionary.analysis.dtype
     measurements, taps = np.array(y, dictionary.dtype, order="C").view(real), out.view(real)
-    peaks = np.abs(measurements).max(axis=(1, 2), keepdims=True)
-    if not np.isfinite(peaks).all():
+    peaks, energies = np.empty(len(y), real), np.empty(y.shape[:2])
+    _scale_to_peak(measurements, peaks, energies)
+    if not np.isfinite(energies).all():
         raise UserError("expected Y to be finite, got NaN or infinity")
-    peaks[peaks == 0] = 1
-    measurements /= peaks
     with np.errstate(over="ignore"):
-        deviations = np.minimum(np.sqrt(np.abs(noise)) / peaks.ravel(), _LOUDEST_NOISE)
+        deviations = np.minimum(np.sqrt(np.abs(noise)) / peaks, _LOUDEST_NOISE)
     run(
         Problems(
             dictionary,
             targets=dictionary.correlate(measurements),
-            energies=np.vecdot(measurements, measurements).astype(float),
+            energies=energies,
             noise_variances=np.where(noise == UNKNOWN, UNKNOWN, deviations**2),
             taps=taps.reshape(*out.shape, dictionary.parts),
         )
     )
-    _scale_back(taps, peaks.ravel(), np.repeat(1 / dictionary.norms, dictionary.parts))
+    _scale_back(taps, peaks, np.repeat(1 / dictionary.norms, dictionary.parts))
+
+
+@kernel
+def _scale_to_peak(measurements: np.ndarray, peaks: np.ndarray, energies: np.ndarray) -> None:
+    """Divide each problem by its peak, or by 1 if it is all zeros, and sum each slot's squares."""
+    for problem in range(len(measurements)):
+        values, peak = measurements[problem], peaks.dtype.type(0)
+        for slot in range(values.shape[0]):
+            for row in range(values.shape[1]):
+                peak = max(peak, abs(values[slot, row]))
+        peaks[problem] = peak = peak if peak > 0 else peaks.dtype.type(1)
+        # The reciprocal of a denormal peak would overflow; its root's does not.
+        root = peaks.dtype.type(1) / np.sqrt(peak)
+        for slot in range(values.shape[0]):
+            for row in range(values.shape[1]):
+                values[slot, row] *= root
+            energy = 0.0
+            for row in range(values.shape[1]):
+                values[slot, row] *= root
+                energy += values[slot, row] * values[slot, row]
+            energies[problem, slot] = energy
 
 
 @kernel

@@ -7,10 +7,10 @@ the noise a priori. The unknowns are those weights, with path running fastest.
 
 import numpy as np
 
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel, kernel
 
 
-@kernel
+@allocating_kernel
 def fill_wave(delay: float, bins: np.ndarray, size: int, width: int, wave: np.ndarray) -> None:
     """The first `size` teeth of one wave. The bins ascend, so each tooth is a small turn from the last."""
     angle = -2 * np.pi * delay / width
@@ -35,7 +35,7 @@ def summit(before: float, middle: float, after: float) -> tuple[float, float]:
     return offset, height * height
 
 
-@kernel
+@allocating_kernel
 def project(
     values: np.ndarray,
     delays: np.ndarray,
@@ -83,7 +83,7 @@ def moments(
     return complex(re0, im0), complex(re1, im1), complex(re2, im2)
 
 
-@kernel
+@allocating_kernel
 def infer(
     grams: np.ndarray,
     sums: np.ndarray,
@@ -154,7 +154,7 @@ def _energy(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@allocating_kernel
 def _invert_cholesky(matrix: np.ndarray, first: int, end: int) -> float:
     """Turn a block's lower triangle, that of A, into L^-1, where L L^H = I + A. Returns log det(I + A)."""
     log_determinant, row = 0.0, np.empty(end, np.complex128)
@@ -177,7 +177,7 @@ def _invert_cholesky(matrix: np.ndarray, first: int, end: int) -> float:
     return log_determinant
 
 
-@kernel
+@allocating_kernel
 def linearize(
     grams: np.ndarray,
     sums: np.ndarray,

@@ -9,7 +9,7 @@ from ofdmsim.estimators.layout import PilotLayout
 from ofdmsim.estimators.tracker.algebra import fill_wave, moments, summit
 from ofdmsim.estimators.tracker.fit import Fit
 from ofdmsim.estimators.tracker.prior import Window
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel, kernel
 
 MOST_TAPS = 16
 # The evidence beyond their price that a subframe's first dynamic taps must bring between them.
@@ -149,7 +149,7 @@ def _highest_peaks(powers: np.ndarray, places: np.ndarray, heights: np.ndarray) 
                     places[row], heights[row] = tap + offset, height
 
 
-@kernel
+@allocating_kernel
 def _relax(
     residual: np.ndarray,
     combs: np.ndarray,

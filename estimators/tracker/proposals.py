@@ -9,7 +9,7 @@ from ofdmsim.estimators.tracker.algebra import summit
 from ofdmsim.estimators.tracker.fit import Fit
 from ofdmsim.estimators.tracker.motion import Motion
 from ofdmsim.estimators.tracker.prior import Window, price
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel
 
 _MOST_NEW = 6
 # Peaks this far under the highest wait for a later round, when less leaks from the others.
@@ -92,7 +92,7 @@ def twins(window: Window, fit: Fit, tried: np.ndarray) -> tuple[np.ndarray, np.n
     return delays[kept], powers[kept]
 
 
-@kernel
+@allocating_kernel
 def _weigh(
     profile: np.ndarray,
     energies: np.ndarray,

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ofdmsim.capture.lock import Lock
 from ofdmsim.capture.resample import tone
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel, kernel
 from ofdmsim.phy import sync
 
 RATE_HZ = 1.92e6
@@ -101,7 +101,7 @@ def _weigh(parts: np.ndarray, weights: np.ndarray, power: np.ndarray) -> None:
             result[n] = (values[2 * n] * values[2 * n] + values[2 * n + 1] * values[2 * n + 1]) * own[n]
 
 
-@kernel
+@allocating_kernel
 def _fold(power: np.ndarray, starts: np.ndarray, best: np.ndarray, best_row: np.ndarray) -> None:
     """best[n] = the greatest, over the rows of `starts`, of the sum of power[start + n]."""
     for row in range(starts.shape[0]):

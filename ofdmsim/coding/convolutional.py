@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel
 
 GENERATORS = (0o133, 0o171, 0o165)
 _MEMORY = 6
@@ -43,7 +43,7 @@ def decode(llrs: np.ndarray) -> np.ndarray:
     return bits
 
 
-@kernel
+@allocating_kernel
 def _viterbi(llrs: np.ndarray, outputs: np.ndarray, bits: np.ndarray) -> None:
     """Go three times round the circular trellis and keep the middle lap, which has forgotten both ends."""
     length = llrs.shape[2]

@@ -23,7 +23,7 @@ from ofdmsim.coding.tables import interleaver_coefficients
 from ofdmsim.coding.trellis import SOFT_LIMIT
 from ofdmsim.coding.turbo import STREAMS, TAIL, turbo_encode
 from ofdmsim.errors import UserError
-from ofdmsim.jit import kernel
+from ofdmsim.jit import allocating_kernel
 
 _LARGEST_BLOCK = 6144
 
@@ -113,7 +113,7 @@ def _places(code: TransportCode, coded_bits: int, granule: int, redundancy_versi
     return np.concatenate(places).astype(np.intp)
 
 
-@kernel
+@allocating_kernel
 def _combine(buffer: np.ndarray, places: np.ndarray, llrs: np.ndarray) -> None:
     limit = np.float32(2 * SOFT_LIMIT)
     steps = np.empty(len(places), np.int16)

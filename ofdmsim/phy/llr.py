@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ofdmsim.jit import inline, kernel
+from ofdmsim.jit import allocating_kernel, inline, kernel
 
 _F = np.float32
 _STEPS_PER_SIGMA = 64  # of `_seen_share`, which ends where half a gap is 4 sigma
@@ -129,7 +129,7 @@ def _expected_misfit(
         expected[k] = _F(variance) * seen_share[np.uint32(np.int32(expected[k]))]
 
 
-@kernel
+@allocating_kernel
 def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_share: np.ndarray) -> float:
     """The variance, `least` or more, whose expected misfit is the mean `misfit` seen. By bisection."""
     expected = np.empty_like(gain)
@@ -145,7 +145,7 @@ def _level(misfit: float, least: float, gain: np.ndarray, half_gap: float, seen_
     return low
 
 
-@kernel
+@allocating_kernel
 def _apportion(cells: np.ndarray, groups: np.ndarray) -> None:
     """Scale each group's factor by its misfit over the expected, as far as that is more than chance.
 
@@ -170,7 +170,7 @@ def _apportion(cells: np.ndarray, groups: np.ndarray) -> None:
         cells[cell, _FACTOR] *= (1 + ratios[groups[cell]] * evidence) / (1 + evidence)
 
 
-@kernel
+@allocating_kernel
 def _distribute(
     level: float,
     least: float,
@@ -202,7 +202,7 @@ def _gap(position: np.float32, middle: np.float32) -> np.float32:
     return np.copysign((abs(position) + _F(1)) ** 2 - _off_nearest(position, middle) ** 2, position)
 
 
-@kernel
+@allocating_kernel
 def _max_log(parts: np.ndarray, sinr: np.ndarray, half_gap: float, llrs: np.ndarray) -> None:
     """Each bit is the sign of its axis, which is then folded in half for the next."""
     depths = len(llrs) // len(parts)
