@@ -22,9 +22,10 @@ def pilot_design() -> None:
     """Each cell has its own random set, from which its optimized one starts."""
     patterns = ["random", "optimized"]
     changes = {"pilots": patterns, "pilot_count": _COUNTS, "cell_id": _CELLS, "cyclic_prefix": "extended"}
-    scenario = BASE.replace(changes | {"estimators": ["smp", "path-tracker"], "snr_db": 20, "subframes": 96})
+    changes |= {"estimators": ["smp", "path-tracker"], "dynamic_paths": [0, 3], "snr_db": 20, "subframes": 96}
+    scenario = BASE.replace(changes)
     table = ofdmsim.run(scenario, quiet=True).table
-    summary = table.pivot_table("nmse_db", ["pilot_count", "pilots"], "estimator")
+    summary = table.pivot_table("nmse_db", ["pilot_count", "pilots"], ["dynamic_paths", "estimator"])
     summary["coherence"] = [mean_coherence(count, pattern) for count, pattern in summary.index]
     print(summary.round(2))
 

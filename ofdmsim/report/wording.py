@@ -73,8 +73,9 @@ def varying(table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
 
 
 def main_axis(table: pd.DataFrame, swept: Sequence[str]) -> str:
-    """SNR, unless there is only one and something else is swept."""
-    return next(iter(varying(table, ["snr_db", *swept])), "snr_db")
+    """SNR, or if there is only one, the swept key with the most values."""
+    keys = varying(table, ["snr_db"]) or varying(table, swept)
+    return max(keys, key=lambda key: table[key].nunique(), default="snr_db")
 
 
 def axis_title(key: str) -> str:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from simulate import assert_mean, case_of
+from simulate import assert_mean, case_of, simulate
 
 from ofdmsim.chain.air import Air
+from ofdmsim.scenario_file import load_scenario
 
 
 def sample(times_s, drops=1, **channel):
@@ -75,3 +76,12 @@ def test_the_last_moving_path_swings_as_a_sine(profile, first_us, last_us, radia
     delays_us = sample(times_s, profile=profile, speed_kmh=0)[0][0, :, -1] * 1e6
     expected = np.r_[(first_us + last_us) / 2, (last_us - first_us) / 4, np.zeros(31)]
     np.testing.assert_allclose(np.abs(np.fft.rfft(delays_us)) / 64, expected, atol=1e-6)
+
+
+def test_smp_beats_omp_and_a_somp_in_the_shipped_scenario():
+    changes = ["pilot_count=24", "dynamic_share=0.1", "estimators=smp,omp,a-somp"]
+    (case,) = load_scenario("dynamic-paths", changes).cases()
+    smp, *rivals = simulate(case, 6).error_energy[:, 0]
+    for rival in rivals:
+        gain = rival - smp
+        assert gain.mean() > 4 * gain.std() / np.sqrt(len(gain))
