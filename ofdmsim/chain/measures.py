@@ -1,11 +1,11 @@
 """Counting what went wrong: bit errors, and the error of a channel estimate."""
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from ofdmsim.chain.receiver import CheckedEstimator
+from ofdmsim.chain.stopwatch import working_time_s
 from ofdmsim.estimators.layout import read_only
 from ofdmsim.estimators.observation import Estimate, Observation
 from ofdmsim.estimators.truth import Truth
@@ -25,9 +25,9 @@ def assess(
     estimator: CheckedEstimator, observations: Sequence[Observation], truths: Sequence[Truth]
 ) -> tuple[list[Estimate], dict[str, np.ndarray | float]]:
     """The estimates, and their errors and cost under the names that `Counts` has for them."""
-    started_s = time.thread_time()
+    started_s = working_time_s()
     estimates = estimator(observations, truths)
-    cpu_s = time.thread_time() - started_s
+    cpu_s = working_time_s() - started_s
     error, energy, relative = estimation_errors(estimates, truths)
     quality = {"error_energy": error, "channel_energy": energy, "relative_error": relative}
     return estimates, quality | {"cpu_s": cpu_s / len(error)}

@@ -1,7 +1,11 @@
+import time
+
+import numba
 import numpy as np
 from simulate import case_of, simulate
 
 from ofdmsim.chain import measures
+from ofdmsim.chain.stopwatch import working_time_s
 from ofdmsim.estimators import Estimate
 from ofdmsim.estimators.truth import Truth
 
@@ -29,3 +33,10 @@ def test_a_point_does_not_depend_on_the_points_beside_it():
     among = simulate(case_of([0, 20], ["perfect", "ls-linear"], speed_kmh=100), 1)
     np.testing.assert_array_equal(alone.bit_errors[0, 0], among.bit_errors[1, 1])
     np.testing.assert_array_equal(alone.error_energy[0, 0], among.error_energy[1, 1])
+
+
+def test_compiling_does_not_count_as_work():
+    fresh = numba.njit(lambda x: x + 1)
+    all_s, work_s = time.thread_time(), working_time_s()
+    fresh(1)
+    assert 0 <= working_time_s() - work_s < (time.thread_time() - all_s) / 2
