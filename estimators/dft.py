@@ -6,15 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ofdmsim.estimators import options
 from ofdmsim.estimators.fading import UNSMOOTHED
-from ofdmsim.estimators.layout import PilotLayout
-from ofdmsim.estimators.lmmse import Lmmse
 from ofdmsim.estimators.observation import Observation
 from ofdmsim.estimators.pilot_table import lattice_span_s, pilot_mask, tabulate, unit_power
-from ofdmsim.estimators.staggered import merged_where_needed
+from ofdmsim.estimators.staggered import SymbolBySymbol
 from ofdmsim.estimators.taps import TapGrid
-from ofdmsim.estimators.wiener import Pilots
 
 # A tap is kept when its power is this many times what noise would put there.
 _ABOVE_NOISE = 3.0
@@ -23,35 +19,17 @@ _ROUND_TRIPS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dft:
+class Dft(SymbolBySymbol):
     """Keeps the most significant taps within a range of delays, in each pilot symbol.
-
-    The range is chosen as `Lmmse` chooses it, unless it is given.
 
     Guard bands and uneven pilots make each tap leak into the others, which gives a single round trip through
     the DFT its error floor. Here round trips are repeated until the kept taps fit the pilots.
     """
 
-    min_delay_us: float | None = None
-    max_delay_us: float | None = None
+    _name = "dft"
 
-    def __post_init__(self) -> None:
-        options.check_delay_range(self.min_delay_us, self.max_delay_us)
-
-    def check(self, layout: PilotLayout) -> list[str]:
-        lmmse = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us)
-        return lmmse.range_notices("dft", layout)
-
-    def __call__(self, obs: Observation) -> np.ndarray:
-        lmmse, pilots = Lmmse(min_delay_us=self.min_delay_us, max_delay_us=self.max_delay_us), Pilots.of(obs)
-        firsts, counts = lmmse.runs(pilots)
-
-        def by_symbol(part: Observation, rows: np.ndarray) -> np.ndarray:
-            return self._by_symbol(part, firsts[rows, None], counts[rows, None])
-
-        return merged_where_needed(obs, (counts - 1) * pilots.grid.step_s, by_symbol)
-
-    def _by_symbol(self, obs: Observation, firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def _fit(self, obs: Observation, firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        firsts, counts = firsts[:, None], counts[:, None]
         layout, grid = obs._layout, TapGrid.of(obs._layout)
         pilots, scales = unit_power(obs.pilots)
         slots, noise = tabulate(layout, pilots), (obs.noise_variance / scales**2)[:, None]
